@@ -1,0 +1,1 @@
+//! Levels, taint and effects of TERAS bodies, with the reasons for each.

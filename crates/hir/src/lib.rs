@@ -1,0 +1,1 @@
+//! Files, items, names and bodies of a TERAS program.

@@ -1,0 +1,1 @@
+//! Diagnostics, hovers and fixes for TERAS, as plain data.

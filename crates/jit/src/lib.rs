@@ -1,0 +1,1 @@
+//! Compiles TERAS programs to native code.

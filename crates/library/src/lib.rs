@@ -1,0 +1,1 @@
+//! The TERAS standard library, as embedded source.

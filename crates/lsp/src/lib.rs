@@ -1,0 +1,1 @@
+//! The TERAS language server.

@@ -1,0 +1,1 @@
+//! The control-flow graph, moves and destructors of TERAS bodies.

@@ -1,0 +1,1 @@
+//! What compiled TERAS programs call.

@@ -1,0 +1,1 @@
+//! Types, traits and type inference for TERAS.
