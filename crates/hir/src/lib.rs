@@ -1,1 +1,16 @@
 //! Files, items, names and bodies of a TERAS program.
+//!
+//! Only source maps hold text offsets, so an edit inside one body changes no other result.
+
+pub mod diagnostic;
+pub mod ids;
+pub mod lang;
+pub mod resolve;
+pub mod signature;
+pub mod store;
+
+pub use diagnostic::{Code, Diagnostic, FileRange, FixHint, Node, Related, Severity, Site};
+pub use ids::{Crate, Db, DefId, DefKind, File, Name};
+pub use lang::{LangItem, lang_item};
+pub use signature::{Signature, signature};
+pub use store::{Body, Store, body};

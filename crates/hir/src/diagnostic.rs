@@ -1,0 +1,198 @@
+//! The one diagnostic value that every stage returns. It holds sites, not offsets.
+
+use std::ops::Range;
+
+use crate::ids::{Db, DefId, File};
+use crate::store::{BindingId, ExprId, PatId, TypeId};
+
+/// A piece of source, named so that edits elsewhere do not change it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Site {
+    pub def: DefId,
+    pub node: Node,
+}
+
+/// Which of an item's two stores an index belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Part {
+    Signature,
+    Body,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    /// The item's name, or an impl's header.
+    Name,
+    Expr(Part, ExprId),
+    /// The member name of a field access or method call.
+    Member(ExprId),
+    /// The closing brace of a block, or the last character of another expression.
+    End(ExprId),
+    Pat(PatId),
+    Binding(BindingId),
+    Type(Part, TypeId),
+    /// The name of a field of the struct, union or variant.
+    Field(u32),
+    /// One of the item's own generic parameters.
+    GenericParam(u32),
+    /// The effect row of the function's signature.
+    Row,
+    /// Bytes of the item's file, for errors that no later query depends on.
+    Text {
+        start: u32,
+        end: u32,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct FileRange {
+    pub file: File,
+    pub range: Range<usize>,
+}
+
+impl Site {
+    pub fn name(def: DefId) -> Site {
+        Site { def, node: Node::Name }
+    }
+
+    pub fn expr(def: DefId, expr: ExprId) -> Site {
+        Site { def, node: Node::Expr(Part::Body, expr) }
+    }
+
+    /// Where the site stands now. Derived code stands at its trait's name in the `#[derive]`.
+    pub fn locate(self, _db: &dyn Db) -> FileRange {
+        todo!()
+    }
+}
+
+/// The sites that cover a byte offset of one of the crate's files, innermost first.
+pub fn sites_at(_db: &dyn Db, _krate: crate::Crate, _file: File, _offset: usize) -> Vec<Site> {
+    todo!()
+}
+
+/// Errors of syntax, modules, imports and lowering, for all items of the crate in one file.
+pub fn file_diagnostics(_db: &dyn Db, _krate: crate::Crate, _file: File) -> Vec<Diagnostic> {
+    todo!()
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Diagnostic {
+    pub code: Code,
+    pub severity: Severity,
+    pub message: String,
+    pub site: Site,
+    /// What to say under the primary span; for a chain, its last step.
+    pub label: Option<String>,
+    /// The chain of reasons, from the origin towards the use.
+    pub related: Vec<Related>,
+    pub help: Option<String>,
+    /// Candidates, best first.
+    pub fixes: Vec<FixHint>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Related {
+    pub site: Site,
+    pub message: String,
+}
+
+/// An expression that a fix may wrap.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum FixHint {
+    Declassify {
+        value: Site,
+        level: String,
+    },
+    /// `sanitizer` is the one that the sink names. Without it the sink takes a plain value.
+    Sanitize {
+        value: Site,
+        sanitizer: Option<String>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+impl Diagnostic {
+    pub fn error(code: Code, site: Site, message: impl Into<String>) -> Diagnostic {
+        Diagnostic {
+            code,
+            severity: Severity::Error,
+            message: message.into(),
+            site,
+            label: None,
+            related: Vec::new(),
+            help: None,
+            fixes: Vec::new(),
+        }
+    }
+
+    pub fn warning(code: Code, site: Site, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { severity: Severity::Warning, ..Diagnostic::error(code, site, message) }
+    }
+
+    pub fn with_label(mut self, label: impl Into<String>) -> Diagnostic {
+        self.label = Some(label.into());
+        self
+    }
+
+    pub fn with_related(mut self, site: Site, message: impl Into<String>) -> Diagnostic {
+        self.related.push(Related { site, message: message.into() });
+        self
+    }
+
+    pub fn with_help(mut self, help: impl Into<String>) -> Diagnostic {
+        self.help = Some(help.into());
+        self
+    }
+
+    pub fn with_fix(mut self, fix: FixHint) -> Diagnostic {
+        self.fixes.push(fix);
+        self
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.severity == Severity::Error
+    }
+}
+
+macro_rules! codes {
+    ($($variant:ident = $text:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Code { $($variant,)* }
+
+        impl Code {
+            pub fn as_str(self) -> &'static str {
+                match self { $(Code::$variant => $text,)* }
+            }
+        }
+    };
+}
+
+codes! {
+    Syntax = "syntax",
+    UnresolvedName = "unresolved-name",
+    DuplicateName = "duplicate-name",
+    PrivateItem = "private-item",
+    KindMismatch = "kind-mismatch",
+    IllFormedType = "ill-formed-type",
+    TypeMismatch = "type-mismatch",
+    UnsatisfiedBound = "unsatisfied-bound",
+    NoMember = "no-member",
+    NonExhaustive = "non-exhaustive",
+    UnsafeRequired = "unsafe-required",
+    Unsupported = "unsupported",
+    LimitExceeded = "limit-exceeded",
+    UseAfterMove = "use-after-move",
+    Uninitialized = "uninitialized",
+    BorrowConflict = "borrow-conflict",
+    DanglingReference = "dangling-reference",
+    Immutable = "immutable",
+    LabelLeak = "label-leak",
+    InvalidDeclassify = "invalid-declassify",
+    Unsanitized = "unsanitized",
+    UndeclaredEffect = "undeclared-effect",
+}

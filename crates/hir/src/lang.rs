@@ -1,0 +1,68 @@
+//! Library items that the compiler knows, marked `#[lang = "name"]`.
+
+use crate::ids::{Db, DefId};
+
+macro_rules! lang_items {
+    ($($variant:ident = $name:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum LangItem { $($variant,)* }
+
+        impl LangItem {
+            pub const ALL: &[LangItem] = &[$(LangItem::$variant,)*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(LangItem::$variant => $name,)* }
+            }
+        }
+    };
+}
+
+// Traits' methods and associated types, and enums' variants, are found by their Rust names.
+lang_items! {
+    // Traits.
+    Sized = "sized", Copy = "copy", Clone = "clone", Drop = "drop", Send = "send", Sync = "sync",
+    Deref = "deref", DerefMut = "deref_mut", Index = "index", IndexMut = "index_mut",
+    Fn = "fn", FnMut = "fn_mut", FnOnce = "fn_once",
+    Add = "add", Sub = "sub", Mul = "mul", Div = "div", Rem = "rem", Neg = "neg", Not = "not",
+    BitAnd = "bit_and", BitOr = "bit_or", BitXor = "bit_xor", Shl = "shl", Shr = "shr",
+    AddAssign = "add_assign", SubAssign = "sub_assign", MulAssign = "mul_assign",
+    DivAssign = "div_assign", RemAssign = "rem_assign", BitAndAssign = "bit_and_assign",
+    BitOrAssign = "bit_or_assign", BitXorAssign = "bit_xor_assign", ShlAssign = "shl_assign",
+    ShrAssign = "shr_assign", PartialEq = "partial_eq", PartialOrd = "partial_ord",
+    Iterator = "iterator", IntoIterator = "into_iterator", Try = "try",
+    FromResidual = "from_residual", Display = "display", Debug = "debug",
+    Termination = "termination", TaintSource = "taint_source", Sanitizer = "sanitizer",
+    // Types.
+    Box = "box", String = "string", Option = "option", Result = "result",
+    ControlFlow = "control_flow", PhantomData = "phantom_data", UnsafeCell = "unsafe_cell",
+    ManuallyDrop = "manually_drop", NonNull = "non_null", Sanitized = "sanitized",
+    Range = "range", RangeFrom = "range_from", RangeTo = "range_to", RangeFull = "range_full",
+    RangeToInclusive = "range_to_inclusive",
+    // Functions.
+    RangeInclusiveNew = "range_inclusive_new",
+    // `fn<T: ?Sized>(*mut T)`: frees a box's memory once its content is dropped or moved out.
+    BoxFree = "box_free",
+    // `fn(&str, &str) -> bool`, for string patterns.
+    StrEq = "str_eq",
+    Start = "start", TryBranch = "try_branch", TryFromResidual = "try_from_residual",
+    FmtNew = "fmt_new", FmtLiteral = "fmt_literal", FmtOptions = "fmt_options",
+    FmtFinish = "fmt_finish", FmtDisplay = "fmt_display", FmtDebug = "fmt_debug",
+    FmtLowerHex = "fmt_lower_hex", FmtUpperHex = "fmt_upper_hex", FmtOctal = "fmt_octal",
+    FmtBinary = "fmt_binary", FmtLowerExp = "fmt_lower_exp", FmtUpperExp = "fmt_upper_exp",
+    FmtPointer = "fmt_pointer", Format = "format", Print = "print", Eprint = "eprint",
+    PanicFmt = "panic_fmt", AssertFailed = "assert_failed",
+    AssertCompareFailed = "assert_compare_failed",
+    VecFromArray = "vec_from_array", VecFromElem = "vec_from_elem",
+    Sanitize = "sanitize", SanitizeText = "sanitize_text", TrySanitize = "try_sanitize",
+    TrySanitizeText = "try_sanitize_text", MapLabeled = "map_labeled",
+}
+
+pub fn lang_item(_db: &dyn Db, _item: LangItem) -> Option<DefId> {
+    todo!()
+}
+
+impl DefId {
+    pub fn as_lang_item(self, _db: &dyn Db) -> Option<LangItem> {
+        todo!()
+    }
+}
