@@ -1,5 +1,7 @@
 //! Compiles TERAS programs to native code and runs them.
 
+use std::path::Path;
+
 use teras_hir::{Code, Db, DefId, Diagnostic, Site};
 
 /// What a run needs besides the code.
@@ -8,6 +10,8 @@ pub struct Options<'a> {
     pub arguments: &'a [String],
     /// Whether a panic under this site must withhold its message.
     pub withholds_panic: &'a dyn Fn(Site) -> bool,
+    /// How a panic names a file.
+    pub name_file: &'a dyn Fn(&Path) -> String,
 }
 
 /// Compiles all that `entry` reaches, runs it in this process and gives the exit status.
