@@ -97,6 +97,8 @@ kinds! {
         Shebang,
         /// Characters that form no token.
         Unknown,
+        /// The empty content of a node that stands for something absent.
+        Missing,
         /// Never in a tree.
         Eof,
 

@@ -1,12 +1,17 @@
 //! The lexer, parser and lossless syntax tree of TERAS.
 //!
 //! Parsing never fails: any text gives a tree that prints back byte for byte, and a list of errors.
+//! In a tree with errors, a token that the parser had to assume is present with empty text.
 
 pub mod ast;
 pub mod derive;
 pub mod format_string;
+mod grammar;
 mod kind;
+mod lexer;
 pub mod literal;
+mod parser;
+mod tree;
 
 pub use rowan::ast::AstNode;
 pub use rowan::{GreenNode, NodeOrToken, TextRange, TextSize, TokenAtOffset, WalkEvent};
@@ -45,6 +50,16 @@ pub struct SyntaxError {
     pub range: TextRange,
 }
 
+impl SyntaxError {
+    fn new(message: impl Into<String>, range: TextRange) -> Self {
+        Self { kind: ErrorKind::Syntax, message: message.into(), range }
+    }
+
+    fn limit(message: impl Into<String>, range: TextRange) -> Self {
+        Self { kind: ErrorKind::LimitExceeded, message: message.into(), range }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ErrorKind {
     Syntax,
@@ -53,6 +68,42 @@ pub enum ErrorKind {
 }
 
 /// Parses a file. The errors include those in literals, but not those in format strings.
-pub fn parse(_text: &str) -> Parse {
-    todo!()
+pub fn parse(text: &str) -> Parse {
+    if u32::try_from(text.len()).is_err() {
+        let error = SyntaxError::limit("this file is larger than 4 GiB", TextRange::default());
+        return Parse { errors: vec![error], ..parse("") };
+    }
+    let lexed = lexer::lex(text);
+    let mut parser = parser::Parser::new(text, &lexed.tokens);
+    grammar::source_file(&mut parser);
+    let (events, mut errors) = parser.finish();
+    let green = tree::build(text, &lexed.tokens, &events, &mut errors);
+    Parse { green, errors: merge_errors(text, lexed.errors, errors) }
+}
+
+/// Keeps one error for each line, since a second is nearly always an echo of the first. The
+/// lexer's wins, as it names the cause.
+fn merge_errors(
+    text: &str,
+    lexical: Vec<SyntaxError>,
+    grammatical: Vec<SyntaxError>,
+) -> Vec<SyntaxError> {
+    if lexical.is_empty() && grammatical.is_empty() {
+        return Vec::new();
+    }
+    let line_ends: Vec<usize> = text.match_indices('\n').map(|(offset, _)| offset).collect();
+    let line =
+        |error: &SyntaxError| line_ends.partition_point(|&end| end < error.range.start().into());
+    let lexical = lexical.into_iter().map(|error| (line(&error), false, error));
+    let grammatical = grammatical.into_iter().map(|error| (line(&error), true, error));
+    let mut errors: Vec<_> = lexical.chain(grammatical).collect();
+    errors.sort_by_key(|(line, is_grammatical, error)| {
+        (*line, error.kind == ErrorKind::Syntax, *is_grammatical, error.range.start())
+    });
+    errors.dedup_by_key(|(line, ..)| *line);
+    errors.into_iter().map(|(.., error)| error).collect()
+}
+
+fn text_range(start: usize, end: usize) -> TextRange {
+    TextRange::new(TextSize::new(start as u32), TextSize::new(end as u32))
 }
