@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use crate::ids::{Db, DefId, File};
+use crate::ids::{DefId, File};
+pub use crate::locate::sites_at;
+pub use crate::report::file_diagnostics;
 use crate::store::{BindingId, ExprId, PatId, TypeId};
 
 /// A piece of source, named so that edits elsewhere do not change it.
@@ -37,6 +39,8 @@ pub enum Node {
     GenericParam(u32),
     /// The effect row of the function's signature.
     Row,
+    /// A range that lowering noted for one of its errors.
+    Mark(Part, u32),
     /// Bytes of the item's file, for errors that no later query depends on.
     Text {
         start: u32,
@@ -58,21 +62,6 @@ impl Site {
     pub fn expr(def: DefId, expr: ExprId) -> Site {
         Site { def, node: Node::Expr(Part::Body, expr) }
     }
-
-    /// Where the site stands now. Derived code stands at its trait's name in the `#[derive]`.
-    pub fn locate(self, _db: &dyn Db) -> FileRange {
-        todo!()
-    }
-}
-
-/// The sites that cover a byte offset of one of the crate's files, innermost first.
-pub fn sites_at(_db: &dyn Db, _krate: crate::Crate, _file: File, _offset: usize) -> Vec<Site> {
-    todo!()
-}
-
-/// Errors of syntax, modules, imports and lowering, for all items of the crate in one file.
-pub fn file_diagnostics(_db: &dyn Db, _krate: crate::Crate, _file: File) -> Vec<Diagnostic> {
-    todo!()
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -195,4 +184,12 @@ codes! {
     InvalidDeclassify = "invalid-declassify",
     Unsanitized = "unsanitized",
     UndeclaredEffect = "undeclared-effect",
+    ProductIsolation = "product-isolation",
+    NotConstant = "not-constant",
+    UnusedImport = "unused-import",
+    UnusedVariable = "unused-variable",
+    UnusedMut = "unused-mut",
+    UnusedResult = "unused-result",
+    UnreachableCode = "unreachable-code",
+    UnreachablePattern = "unreachable-pattern",
 }

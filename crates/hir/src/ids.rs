@@ -62,62 +62,28 @@ pub enum DefKind {
     Unsupported,
 }
 
-impl Crate {
-    pub fn root_module(self, _db: &dyn Db) -> DefId {
-        todo!()
-    }
-
-    /// Every item of the crate in source order, with nested, associated and derived ones.
-    pub fn defs(self, _db: &dyn Db) -> &[DefId] {
-        todo!()
-    }
-
-    pub fn impls(self, _db: &dyn Db) -> &[DefId] {
-        todo!()
-    }
-
-    /// The crates that this one can name, directly or not; the library is among them.
-    pub fn dependencies(self, _db: &dyn Db) -> &[Crate] {
-        todo!()
-    }
-
-    pub fn files(self, _db: &dyn Db) -> &[File] {
-        todo!()
-    }
-
-    pub fn main(self, _db: &dyn Db) -> Option<DefId> {
-        todo!()
+impl DefKind {
+    /// What a message calls it.
+    pub fn noun(self) -> &'static str {
+        match self {
+            DefKind::Module => "module",
+            DefKind::Block => "block",
+            DefKind::Struct => "struct",
+            DefKind::Union => "union",
+            DefKind::Enum => "enum",
+            DefKind::Variant => "variant",
+            DefKind::Trait => "trait",
+            DefKind::Impl => "impl",
+            DefKind::Function => "function",
+            DefKind::Const => "constant",
+            DefKind::Static => "static",
+            DefKind::TypeAlias => "type alias",
+            DefKind::Unsupported => "item",
+        }
     }
 }
 
 impl DefId {
-    /// The variants of an enum, or the associated items of a trait or impl.
-    pub fn children(self, _db: &dyn Db) -> &[DefId] {
-        todo!()
-    }
-
-    /// The nearest enclosing `Module` or `Block`, or the item itself if it is one.
-    pub fn scope(self, _db: &dyn Db) -> DefId {
-        todo!()
-    }
-
-    pub fn file(self, _db: &dyn Db) -> File {
-        todo!()
-    }
-
-    pub fn attrs(self, _db: &dyn Db) -> &[Attr] {
-        todo!()
-    }
-
-    pub fn docs(self, _db: &dyn Db) -> Option<String> {
-        todo!()
-    }
-
-    /// Whether a `#[derive]` wrote this impl, or the impl that holds this item.
-    pub fn is_derived(self, _db: &dyn Db) -> bool {
-        todo!()
-    }
-
     pub fn has_attr(self, db: &dyn Db, name: &str) -> bool {
         self.attrs(db).iter().any(|attr| attr.name == name)
     }

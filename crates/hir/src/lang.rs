@@ -1,6 +1,9 @@
 //! Library items that the compiler knows, marked `#[lang = "name"]`.
 
-use crate::ids::{Db, DefId};
+use rustc_hash::FxHashMap;
+
+use crate::ids::{Crate, Db, DefId};
+use crate::items::written_items;
 
 macro_rules! lang_items {
     ($($variant:ident = $name:literal,)*) => {
@@ -57,12 +60,38 @@ lang_items! {
     TrySanitizeText = "try_sanitize_text", MapLabeled = "map_labeled",
 }
 
-pub fn lang_item(_db: &dyn Db, _item: LangItem) -> Option<DefId> {
-    todo!()
+pub fn lang_item(db: &dyn Db, item: LangItem) -> Option<DefId> {
+    lang_items(db, db.library()).defs[item as usize]
 }
 
 impl DefId {
-    pub fn as_lang_item(self, _db: &dyn Db) -> Option<LangItem> {
-        todo!()
+    pub fn as_lang_item(self, db: &dyn Db) -> Option<LangItem> {
+        lang_items(db, db.library()).items.get(&self).copied()
     }
+}
+
+impl LangItem {
+    pub fn from_name(name: &str) -> Option<LangItem> {
+        LangItem::ALL.iter().copied().find(|item| item.name() == name)
+    }
+}
+
+#[derive(PartialEq, Eq)]
+struct LangItems {
+    defs: Vec<Option<DefId>>,
+    items: FxHashMap<DefId, LangItem>,
+}
+
+#[salsa::tracked]
+fn lang_items(db: &dyn Db, library: Crate) -> LangItems {
+    let mut found =
+        LangItems { defs: vec![None; LangItem::ALL.len()], items: FxHashMap::default() };
+    for item in written_items(db, library) {
+        let marks = item.attrs.iter().filter(|attr| attr.name == "lang");
+        for lang in marks.filter_map(|attr| LangItem::from_name(attr.arguments.first()?)) {
+            found.defs[lang as usize] = Some(item.def);
+            found.items.insert(item.def, lang);
+        }
+    }
+    found
 }

@@ -2,15 +2,24 @@
 //!
 //! Only source maps hold text offsets, so an edit inside one body changes no other result.
 
+pub mod database;
 pub mod diagnostic;
 pub mod ids;
+mod items;
 pub mod lang;
+mod locate;
+mod lower;
+mod manifest;
+mod report;
 pub mod resolve;
 pub mod signature;
 pub mod store;
 
+pub use database::Database;
 pub use diagnostic::{Code, Diagnostic, FileRange, FixHint, Node, Related, Severity, Site};
 pub use ids::{Crate, Db, DefId, DefKind, File, Name};
+pub use items::Visibility;
+pub use items::scan::parse;
 pub use lang::{LangItem, lang_item};
 pub use signature::{Signature, signature};
 pub use store::{Body, Store, body};

@@ -1,7 +1,10 @@
 //! What an item declares, without its body.
 
+use std::sync::Arc;
+
 use crate::diagnostic::Diagnostic;
 use crate::ids::{Db, DefId, Name};
+use crate::lower::lower_signature;
 use crate::store::{Bound, ExprId, GenericArg, Mutability, Row, Store, TypeId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -129,6 +132,12 @@ pub enum WherePredicate {
     },
 }
 
-pub fn signature(_db: &dyn Db, _def: DefId) -> &Signature {
-    todo!()
+pub fn signature(db: &dyn Db, def: DefId) -> &Signature {
+    signature_of(db, def)
+}
+
+/// Without the source map, so that it is equal when only the layout of the text has changed.
+#[salsa::tracked(returns(deref))]
+fn signature_of(db: &dyn Db, def: DefId) -> Arc<Signature> {
+    lower_signature(db, def).0.clone()
 }

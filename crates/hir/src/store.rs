@@ -1,10 +1,13 @@
 //! Expressions, patterns and types, with macros, loops, ranges and `?` desugared.
 
+use std::sync::Arc;
+
 use la_arena::{Arena, ArenaMap, Idx};
 
 use crate::diagnostic::Diagnostic;
 use crate::ids::{Db, DefId, Name};
 use crate::lang::LangItem;
+use crate::lower::lower_body;
 
 pub type ExprId = Idx<Expr>;
 pub type PatId = Idx<Pat>;
@@ -32,8 +35,9 @@ pub struct Body {
     pub has_syntax_error: bool,
 }
 
-pub fn body(_db: &dyn Db, _def: DefId) -> Option<&Body> {
-    todo!()
+#[salsa::tracked(returns(as_deref))]
+pub fn body(db: &dyn Db, def: DefId) -> Option<Arc<Body>> {
+    lower_body(db, def).map(|(body, _)| body.clone())
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
