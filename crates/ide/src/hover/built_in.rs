@@ -1,0 +1,59 @@
+//! Documentation of the names that have no declaration to carry it.
+
+use teras_syntax::{SyntaxKind, SyntaxToken};
+
+use super::Hover;
+use crate::source::Span;
+
+pub(super) fn is_level(name: &str) -> bool {
+    matches!(name, "Public" | "Internal" | "Session" | "User" | "Product" | "System")
+}
+
+pub(super) fn explain_name(name: &str) -> Option<&'static str> {
+    Some(match name {
+        _ if is_level(name) => {
+            "A level. Data may flow only upwards in `Public`, `Internal`, `Session`, `User`, \
+             `Product<P>`, `System`, and every output is `Public`."
+        }
+        "Labeled" => {
+            "A value that only its level and those above may learn. It works like the plain \
+             value, and what is computed from it is labeled too. `declassify!` lowers it."
+        }
+        "Tainted" => {
+            "A value from outside the program. What is computed from it is tainted too, and none \
+             of it reaches an output or a sink before `sanitize!`."
+        }
+        "Combined" => "The union of two sets of taint sources.",
+        "IO" => "The effect of reading input or writing output.",
+        "Write" => "The effect of writing shared state, such as a `Cell` or a static.",
+        "Declassify" => "The effect of lowering a level with `declassify!`.",
+        "Sanitize" => "The effect of running a sanitizer with `sanitize!`.",
+        _ => return None,
+    })
+}
+
+/// Adds the meaning of a security macro to the hover on its name.
+pub(super) fn explain_macro(
+    token: &SyntaxToken,
+    word: Span,
+    found: Option<Hover>,
+) -> Option<Hover> {
+    let is_macro = token.next_token().is_some_and(|next| next.kind() == SyntaxKind::Bang);
+    let docs = match token.text() {
+        "declassify" if is_macro => {
+            "`declassify!(value, Level, \"reason\")` lowers the value's level, on purpose and on \
+             record. It does not lower the level of the branch in which it stands."
+        }
+        "sanitize" if is_macro => {
+            "`sanitize!<Z>(value)` runs the sanitizer `Z` and removes the value's taint. It keeps \
+             the level, and panics if `Z` refuses the value."
+        }
+        "try_sanitize" if is_macro => {
+            "`try_sanitize!<Z>(value)` runs the sanitizer `Z` and removes the value's taint. It \
+             keeps the level, and gives an `Err` if `Z` refuses the value."
+        }
+        _ => return found,
+    };
+    let hover = found.unwrap_or_else(|| Hover::new(word, format!("{}!", token.text())));
+    Some(Hover { docs: Some(docs.to_owned()), ..hover })
+}

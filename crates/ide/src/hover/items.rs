@@ -1,0 +1,90 @@
+//! Hovers of declarations, which show the text that declares them.
+
+use std::ops::Range;
+
+use teras_hir::{Db, DefId, DefKind, Node, Site};
+use teras_syntax::ast::{Field, GenericParam};
+use teras_syntax::{AstNode, SyntaxKind, SyntaxNode};
+
+use super::Hover;
+use crate::source::Span;
+use crate::{guard, tree};
+
+pub(super) const EFFECTS: &str = "Effects";
+
+/// A longer declaration is cut.
+const MAX_LINES: usize = 16;
+
+pub(super) fn item(db: &dyn Db, def: DefId, span: Span) -> Option<Hover> {
+    let code = match def.kind(db) {
+        DefKind::Block | DefKind::Unsupported => return None,
+        DefKind::Module => format!("mod {}", def.name(db)),
+        DefKind::Function if def.is_derived(db) => format!("fn {} // derived", def.name(db)),
+        _ => declaration(db, def)?,
+    };
+    let mut hover = Hover { docs: def.docs(db), ..Hover::new(span, code) };
+    if def.kind(db) == DefKind::Function {
+        let row = guard::contain(|| teras_flow::describe_row(db, def));
+        hover.facts.push((EFFECTS, row.unwrap_or_else(|_| "unknown".to_owned())));
+    }
+    Some(hover)
+}
+
+fn declaration(db: &dyn Db, def: DefId) -> Option<String> {
+    use SyntaxKind::{
+        Block, Const, Enum, Function, Impl, ItemList, Static, Struct, Trait, TypeAlias, Union,
+        Variant,
+    };
+    let name = Span::of(db, Site::name(def));
+    let node = tree::covering(db, &name).find(|node| {
+        matches!(
+            node.kind(),
+            Function | Struct | Enum | Union | Variant | Trait | Impl | Const | Static | TypeAlias
+        )
+    })?;
+    let body = node.children().find(|child| matches!(child.kind(), Block | ItemList));
+    Some(excerpt(&name.source.text, &node, body))
+}
+
+/// The text of a node up to `body`, without its attributes, comments and indentation.
+fn excerpt(text: &str, node: &SyntaxNode, body: Option<SyntaxNode>) -> String {
+    let Range { start, end } = tree::bytes(node.text_range());
+    let mut children = node.children_with_tokens();
+    let first = children.find(|it| !it.kind().is_trivia() && it.kind() != SyntaxKind::Attr);
+    let start = first.map_or(start, |first| tree::bytes(first.text_range()).start);
+    let end = body.map_or(end, |body| tree::bytes(body.text_range()).start).max(start);
+
+    let own_line = &text[text[..start].rfind('\n').map_or(0, |newline| newline + 1)..start];
+    let indent = &own_line[..own_line.len() - own_line.trim_start().len()];
+    let mut lines: Vec<&str> = text[start..end]
+        .trim_end()
+        .trim_end_matches([';', ','])
+        .lines()
+        .filter(|line| !line.trim_start().starts_with("//"))
+        .map(|line| line.strip_prefix(indent).unwrap_or(line))
+        .collect();
+    if lines.len() > MAX_LINES {
+        lines.splice(MAX_LINES - 2..lines.len() - 1, ["    // …"]);
+    }
+    lines.join("\n")
+}
+
+fn field_node(db: &dyn Db, owner: DefId, index: u32) -> Option<Field> {
+    tree::innermost(db, &Span::of(db, Site { def: owner, node: Node::Field(index) }))
+}
+
+pub(super) fn field(db: &dyn Db, owner: DefId, index: u32, span: Span) -> Option<Hover> {
+    let node = field_node(db, owner, index)?;
+    let code = excerpt(&span.source.text, node.syntax(), None);
+    Some(Hover { docs: node.docs(), ..Hover::new(span, code) })
+}
+
+pub(super) fn field_docs(db: &dyn Db, owner: DefId, index: u32) -> Option<String> {
+    field_node(db, owner, index)?.docs()
+}
+
+pub(super) fn generic_param(db: &dyn Db, span: Span) -> Option<Hover> {
+    let node: GenericParam = tree::innermost(db, &span)?;
+    let code = excerpt(&span.source.text, node.syntax(), None);
+    Some(Hover::new(span, code))
+}
