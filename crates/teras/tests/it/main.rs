@@ -1,0 +1,8 @@
+//! Tests of the `teras` binary, as its users meet it.
+
+mod cases;
+mod client;
+mod command;
+mod features;
+mod protocol;
+mod support;
