@@ -20,10 +20,10 @@ pub fn analysis_thread(name: &str) -> thread::Builder {
     thread::Builder::new().name(name.to_owned()).stack_size(STACK_BYTES)
 }
 
-/// Stops printing the panics that `contain` reports, unless `RUST_BACKTRACE` asks for them.
+/// Stops printing the panics that `contain` reports, unless `TERAS_BACKTRACE` asks for them.
 pub fn silence_contained_panics() {
     let print = panic::take_hook();
-    let wants_trace = std::env::var_os("RUST_BACKTRACE").is_some_and(|value| value != "0");
+    let wants_trace = std::env::var_os("TERAS_BACKTRACE").is_some_and(|value| value != "0");
     panic::set_hook(Box::new(move |info| {
         LAST_PLACE.set(info.location().map(ToString::to_string));
         if wants_trace || !IS_GUARDED.get() {

@@ -21,7 +21,7 @@ pub fn repository() -> PathBuf {
 
 pub fn teras() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_teras"));
-    command.env_remove("CLICOLOR_FORCE").env_remove("NO_COLOR").env_remove("RUST_BACKTRACE");
+    command.env_remove("CLICOLOR_FORCE").env_remove("NO_COLOR").env_remove("TERAS_BACKTRACE");
     command
 }
 
