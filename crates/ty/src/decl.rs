@@ -1,97 +1,137 @@
 //! The written types of items. Aliases are expanded; projections are not normalised.
 
-use teras_hir::diagnostic::Part;
-use teras_hir::signature::{FieldStyle, ParamKind};
-use teras_hir::store::{ExprId, TypeId};
-use teras_hir::{Db, DefId, Diagnostic, Name};
+mod bounds;
+mod params;
+mod types;
 
-use crate::{Arg, Args, FnSig, OpaqueId, Predicate, TraitRef, Ty};
+pub(crate) use bounds::{direct_supertraits, lowered_implied_bounds, lowered_predicates};
+pub use bounds::{implied_bounds, opaque_bounds, predicates, supertrait_defs};
+pub use params::{Generics, ParamDecl, const_param_type, generic_parent, generics, param_default};
+pub(crate) use params::{
+    declared_name, first_declared, has_default, lowered_const_type, lowered_default, self_param,
+};
+use rustc_hash::FxHashMap;
+use teras_hir::resolve::Namespace;
+use teras_hir::signature::SignatureKind;
+use teras_hir::store::TypeId;
+use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Name, Site, signature};
+pub use types::{Variant, fn_sig, impl_trait_ref, type_of, variants};
+pub(crate) use types::{header, impl_self};
 
+pub use crate::check::item_diagnostics;
+pub use crate::eval::{discriminants, evaluate};
+use crate::lower::Lowering;
+use crate::{Predicate, Ty};
+
+/// One part of an item's signature, with what its lowering met on the way.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Generics {
-    /// The parent's first. A trait's start with `Self`, and a variant has its enum's.
-    pub params: Vec<ParamDecl>,
-    pub parent_count: usize,
-    /// Each parameter as its own argument.
-    pub identity: Args,
+pub(crate) struct Lowered<T> {
+    pub(crate) value: T,
+    pub(crate) notes: Notes,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ParamDecl {
-    pub name: Name,
-    pub kind: ParamKind,
-    /// An elided lifetime or an `impl Trait` argument: no caller can spell it.
-    pub is_implicit: bool,
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Notes {
+    pub(crate) types: Vec<(TypeId, Ty)>,
+    pub(crate) bounds: Vec<(TypeId, Predicate)>,
+    pub(crate) diagnostics: Vec<Diagnostic>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Variant {
-    /// The struct or union itself, or the enum's variant.
-    pub def: DefId,
-    pub style: FieldStyle,
-    pub fields: Vec<(Name, Ty)>,
+impl<T> Lowered<T> {
+    fn new(value: T, lowering: Lowering<'_>) -> Lowered<T> {
+        let Lowering { recorded: types, recorded_bounds: bounds, diagnostics, .. } = lowering;
+        Lowered { value, notes: Notes { types, bounds, diagnostics } }
+    }
+
+    /// The stand-in for a part that is needed in order to lower itself.
+    fn in_cycle(db: &dyn Db, def: DefId, value: T) -> Lowered<T> {
+        let site = Site::name(def);
+        let diagnostic = match def.kind(db) {
+            DefKind::Impl => {
+                Diagnostic::error(Code::IllFormedType, site, "this impl's header refers to itself")
+            }
+            DefKind::TypeAlias => Diagnostic::error(
+                Code::IllFormedType,
+                site,
+                format!("the alias `{}` refers to itself", def.name(db)),
+            )
+            .with_help("a recursive type must be a `struct` or an `enum`"),
+            _ => {
+                let message = format!("the declaration of `{}` depends on itself", def.name(db));
+                Diagnostic::error(Code::IllFormedType, site, message)
+            }
+        };
+        Lowered { value, notes: Notes { diagnostics: vec![diagnostic], ..Notes::default() } }
+    }
 }
 
-pub fn generics(_db: &dyn Db, _def: DefId) -> &Generics {
-    todo!()
-}
-
-pub fn param_default(_db: &dyn Db, _def: DefId, _index: usize) -> Option<Arg> {
-    todo!()
-}
-
-/// What a user of the item must prove: its parent's predicates and its own, with implicit `Sized`
-/// bounds and, in a trait, `Self: Trait`.
-pub fn predicates(_db: &dyn Db, _def: DefId) -> &[Predicate] {
-    todo!()
-}
-
-/// The direct supertraits of a trait, or the bounds of a trait's associated type.
-pub fn implied_bounds(_db: &dyn Db, _def: DefId) -> &[Predicate] {
-    todo!()
-}
-
-/// The bounds of an `impl Trait` result, with the opaque type as their subject.
-pub fn opaque_bounds(_db: &dyn Db, _opaque: OpaqueId) -> &[Predicate] {
-    todo!()
-}
-
-/// The type of a constant or static, an alias's target, an impl's `Self`, or an ADT over its
-/// own parameters.
-pub fn type_of(_db: &dyn Db, _def: DefId) -> Ty {
-    todo!()
-}
-
-/// The signature of a function, or of a tuple struct's or variant's constructor.
-pub fn fn_sig(_db: &dyn Db, _def: DefId) -> FnSig {
-    todo!()
-}
-
-pub fn impl_trait_ref(_db: &dyn Db, _def: DefId) -> Option<TraitRef> {
-    todo!()
-}
-
-/// A struct or union has one.
-pub fn variants(_db: &dyn Db, _adt: DefId) -> &[Variant] {
-    todo!()
-}
-
-/// The value of each variant of an enum, as `as` shows it.
-pub fn discriminants(_db: &dyn Db, _adt: DefId) -> &[i128] {
-    todo!()
-}
-
-/// The bits of a constant integer, `bool` or `char` expression, in two's complement.
-pub fn evaluate(_db: &dyn Db, _def: DefId, _part: Part, _expr: ExprId) -> Option<i128> {
-    todo!()
+/// The notes of every part of an item's signature.
+pub(crate) fn notes(db: &dyn Db, def: DefId) -> Vec<&Notes> {
+    let mut notes = Vec::new();
+    let first = first_declared(db, def) as usize;
+    for (param, index) in signature(db, def).generics.iter().zip(first..) {
+        if param.ty.is_some() {
+            notes.push(&lowered_const_type(db, def, index).notes);
+        }
+        if param.default.is_some() {
+            notes.push(&lowered_default(db, def, index).notes);
+        }
+    }
+    if def.kind(db) == DefKind::Impl {
+        notes.push(&impl_self(db, def).notes);
+    }
+    notes.push(&header(db, def).notes);
+    notes.push(&lowered_predicates(db, def).notes);
+    notes.push(&lowered_implied_bounds(db, def).notes);
+    notes
 }
 
 /// The written type behind a `TypeId` of the item's signature, for hovers and explanations.
-pub fn written_type(_db: &dyn Db, _def: DefId, _ty: TypeId) -> Option<Ty> {
-    todo!()
+pub fn written_type(db: &dyn Db, def: DefId, ty: TypeId) -> Option<Ty> {
+    notes(db, def)
+        .into_iter()
+        .flat_map(|notes| &notes.types)
+        .find(|entry| entry.0 == ty)
+        .map(|entry| entry.1)
 }
 
-/// All that is wrong with an item outside its body.
-pub fn item_diagnostics(_db: &dyn Db, _def: DefId) -> &[Diagnostic] {
-    todo!()
+/// The item of a trait or impl, or the variant of an enum, that has this name.
+pub fn associated_item(
+    db: &dyn Db,
+    owner: DefId,
+    name: &str,
+    namespace: Namespace,
+) -> Option<DefId> {
+    members(db, owner).get(name)?[usize::from(namespace == Namespace::Value)].map(|member| member.0)
+}
+
+/// The position of a variant in its enum; 0 for a struct or a union.
+pub fn variant_index(db: &dyn Db, variant: DefId) -> u32 {
+    let Some(adt) = variant.parent(db).filter(|_| variant.kind(db) == DefKind::Variant) else {
+        return 0;
+    };
+    match members(db, adt).get(variant.name(db)) {
+        Some(&[_, Some((def, index))]) if def == variant => index,
+        _ => adt.children(db).iter().position(|&other| other == variant).unwrap_or(0) as u32,
+    }
+}
+
+/// For each name, the first type and the first value that has it, with their positions.
+#[salsa::tracked]
+fn members(db: &dyn Db, owner: DefId) -> FxHashMap<Name, [Option<(DefId, u32)>; 2]> {
+    let mut members = FxHashMap::<_, [Option<_>; 2]>::default();
+    for (&item, index) in owner.children(db).iter().zip(0..) {
+        let is_value = item.kind(db) != DefKind::TypeAlias;
+        members.entry(item.name(db).clone()).or_default()[usize::from(is_value)]
+            .get_or_insert((item, index));
+    }
+    members
+}
+
+pub fn is_auto_trait(db: &dyn Db, def: DefId) -> bool {
+    matches!(signature(db, def).kind, SignatureKind::Trait { is_auto: true, .. })
+}
+
+pub fn is_negative_impl(db: &dyn Db, def: DefId) -> bool {
+    matches!(signature(db, def).kind, SignatureKind::Impl { is_negative: true, .. })
 }

@@ -42,3 +42,34 @@ pub enum TaintSource {
     /// `_`, or a source whose error is already reported.
     Infer,
 }
+
+impl Product {
+    pub const ALL: [Product; 5] =
+        [Product::Menara, Product::Gapura, Product::Zirah, Product::Benteng, Product::Sandi];
+
+    pub fn name(self) -> &'static str {
+        ["Menara", "Gapura", "Zirah", "Benteng", "Sandi"][self as usize]
+    }
+}
+
+impl Level {
+    /// The levels that are written as one word.
+    pub const NAMED: [(&str, Level); 5] = [
+        ("Public", Level::Public),
+        ("Internal", Level::Internal),
+        ("Session", Level::Session),
+        ("User", Level::User),
+        ("System", Level::System),
+    ];
+}
+
+/// The sources in the order of their first mention.
+pub fn union(sources: impl IntoIterator<Item = TaintSource>) -> Taint {
+    let mut distinct = Vec::new();
+    for source in sources {
+        if !distinct.contains(&source) {
+            distinct.push(source);
+        }
+    }
+    Taint::from_slice(&distinct)
+}

@@ -3,14 +3,20 @@
 //! A *written* type keeps its lifetimes, labels, taints and rows. Inference and trait selection
 //! work on *erased* types, which have none.
 
+mod check;
 pub mod decl;
+pub mod display;
+mod eval;
+pub mod fold;
 pub mod infer;
 mod intern;
 pub mod level;
+pub mod lower;
 pub mod table;
 pub mod traits;
 mod ty;
 
+pub use fold::{Flags, Fold, Folder};
 pub use intern::{Interned, List};
 pub use level::{Level, Taint};
 pub use ty::*;

@@ -1,15 +1,22 @@
 //! The representation of types.
 
-use teras_hir::store::{ExprId, Mutability, TypeId};
-use teras_hir::{Db, DefId, Name};
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::LazyLock;
 
+use dashmap::DashMap;
+use rustc_hash::FxBuildHasher;
+use teras_hir::store::{ExprId, Mutability, TypeId};
+use teras_hir::{DefId, Name};
+
+use crate::fold::Summary;
 use crate::intern::{Interned, List, pooled};
 use crate::level::{Level, Taint};
 
-pooled!(TyKind, [Ty], [Arg], [Effect], [DefId], [(DefId, Ty)], Name);
+pooled!([Ty], [Arg], [Effect], [DefId], [(DefId, Ty)], Name);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Ty(Interned<TyKind>);
+#[derive(Clone, Copy)]
+pub struct Ty(&'static (TyKind, Summary));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum TyKind {
@@ -109,10 +116,12 @@ pub enum Region {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Const {
-    /// The bits of an integer, `bool` or `char`.
+    /// The bits of an integer, `bool` or `char`, zero above the type's width.
     Value(u128),
     Param(Param),
     Infer(InferVar),
+    /// `_`, or an argument left out, in a written type inside a body.
+    Hole,
     Error,
 }
 
@@ -190,20 +199,158 @@ pub enum Predicate {
 
 impl Ty {
     pub fn new(kind: TyKind) -> Ty {
-        Ty(Interned::new(kind))
+        static POOL: LazyLock<DashMap<TyKind, Ty, FxBuildHasher>> = LazyLock::new(Default::default);
+        if let Some(found) = POOL.get(&kind) {
+            return *found;
+        }
+        let summary = Summary::of(kind);
+        *POOL.entry(kind).or_insert_with(|| Ty(Box::leak(Box::new((kind, summary)))))
     }
 
     pub fn kind(self) -> TyKind {
-        *self.0
+        self.0.0
+    }
+
+    pub(crate) fn summary(self) -> Summary {
+        self.0.1
+    }
+
+    /// How many types it is made of when written out in full.
+    pub fn size(self) -> u32 {
+        self.0.1.size
+    }
+
+    pub fn depth(self) -> u32 {
+        self.0.1.depth
     }
 
     pub fn unit() -> Ty {
-        Ty::new(TyKind::Tuple(List::empty()))
+        Ty::tuple(&[])
     }
 
-    /// The type as the user would write it.
-    pub fn display(self, _db: &dyn Db) -> String {
-        todo!()
+    pub fn error() -> Ty {
+        Ty::new(TyKind::Error)
+    }
+
+    pub fn bool() -> Ty {
+        Ty::new(TyKind::Bool)
+    }
+
+    pub fn never() -> Ty {
+        Ty::new(TyKind::Never)
+    }
+
+    pub fn usize() -> Ty {
+        Ty::int(IntTy::Usize)
+    }
+
+    pub fn int(int: IntTy) -> Ty {
+        Ty::new(TyKind::Int(int))
+    }
+
+    pub fn tuple(items: &[Ty]) -> Ty {
+        Ty::new(TyKind::Tuple(List::from_slice(items)))
+    }
+
+    /// With an erased lifetime.
+    pub fn reference(mutability: Mutability, target: Ty) -> Ty {
+        Ty::new(TyKind::Ref(Region::Erased, mutability, target))
+    }
+
+    /// The built-in type of this name.
+    pub fn primitive(name: &str) -> Option<Ty> {
+        let kind = match name {
+            "bool" => TyKind::Bool,
+            "char" => TyKind::Char,
+            "str" => TyKind::Str,
+            _ => match IntTy::from_name(name) {
+                Some(int) => TyKind::Int(int),
+                None => TyKind::Float(FloatTy::from_name(name)?),
+            },
+        };
+        Some(Ty::new(kind))
+    }
+
+    pub fn is_error(self) -> bool {
+        matches!(self.kind(), TyKind::Error)
+    }
+
+    pub fn is_integer(self) -> bool {
+        matches!(self.kind(), TyKind::Int(_))
+    }
+}
+
+impl PartialEq for Ty {
+    fn eq(&self, other: &Ty) -> bool {
+        std::ptr::eq(self.0, other.0)
+    }
+}
+
+impl Eq for Ty {}
+
+impl Hash for Ty {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        std::ptr::from_ref(self.0).hash(state);
+    }
+}
+
+impl fmt::Debug for Ty {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.kind().fmt(f)
+    }
+}
+
+impl IntTy {
+    pub const ALL: [IntTy; 12] = {
+        use IntTy::*;
+        [I8, I16, I32, I64, I128, Isize, U8, U16, U32, U64, U128, Usize]
+    };
+
+    pub fn name(self) -> &'static str {
+        ["i8", "i16", "i32", "i64", "i128", "isize", "u8", "u16", "u32", "u64", "u128", "usize"]
+            [self as usize]
+    }
+
+    pub fn from_name(name: &str) -> Option<IntTy> {
+        IntTy::ALL.into_iter().find(|int| int.name() == name)
+    }
+
+    pub fn bits(self) -> u32 {
+        match self {
+            IntTy::I8 | IntTy::U8 => 8,
+            IntTy::I16 | IntTy::U16 => 16,
+            IntTy::I32 | IntTy::U32 => 32,
+            IntTy::I64 | IntTy::U64 | IntTy::Isize | IntTy::Usize => 64,
+            IntTy::I128 | IntTy::U128 => 128,
+        }
+    }
+
+    pub fn is_signed(self) -> bool {
+        use IntTy::*;
+        matches!(self, I8 | I16 | I32 | I64 | I128 | Isize)
+    }
+
+    pub fn min(self) -> i128 {
+        if self.is_signed() { i128::MIN >> (128 - self.bits()) } else { 0 }
+    }
+
+    pub fn max(self) -> u128 {
+        u128::MAX >> (128 - self.bits() + u32::from(self.is_signed()))
+    }
+}
+
+impl FloatTy {
+    pub const ALL: [FloatTy; 2] = [FloatTy::F32, FloatTy::F64];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            FloatTy::F32 => "f32",
+            FloatTy::F64 => "f64",
+        }
+    }
+
+    pub fn from_name(name: &str) -> Option<FloatTy> {
+        FloatTy::ALL.into_iter().find(|float| float.name() == name)
     }
 }
 
@@ -213,40 +360,43 @@ impl Arg {
     }
 }
 
-/// Values that hold types.
-pub trait Fold: Copy {
-    /// Replaces each outermost type by `f` of it; on a `Ty`, each direct component.
-    fn map_types(self, _f: &mut dyn FnMut(Ty) -> Ty) -> Self {
-        todo!()
+impl TraitRef {
+    /// For a trait whose parameters are all types.
+    pub fn new(def: DefId, types: &[Ty]) -> TraitRef {
+        TraitRef { def, args: types.iter().map(|&ty| Arg::Type(ty)).collect() }
     }
 
-    /// Replaces parameters of every kind.
-    fn substitute(self, _args: &[Arg]) -> Self {
-        todo!()
+    pub fn type_arg(self, index: usize) -> Option<Ty> {
+        self.args.get().get(index)?.as_type()
     }
 
-    /// Removes lifetimes, labels, taints and rows.
-    fn erase(self) -> Self {
-        todo!()
-    }
-
-    /// Whether `test` holds of any type in it, at any depth.
-    fn any_type(self, _test: &mut dyn FnMut(Ty) -> bool) -> bool {
-        todo!()
-    }
-
-    fn has_error(self) -> bool {
-        todo!()
-    }
-
-    /// Whether it mentions a type or const parameter.
-    fn has_params(self) -> bool {
-        todo!()
+    pub fn self_ty(self) -> Ty {
+        self_type(self.args)
     }
 }
 
-impl Fold for Ty {}
-impl Fold for Args {}
-impl Fold for FnSig {}
-impl Fold for TraitRef {}
-impl Fold for Predicate {}
+impl Predicate {
+    /// The type that a trait or projection predicate is about.
+    pub fn self_ty(self) -> Option<Ty> {
+        match self {
+            Predicate::Trait(TraitRef { args, .. }, _) | Predicate::Projection { args, .. } => {
+                Some(self_type(args))
+            }
+            Predicate::Outlives(..) | Predicate::Below(..) => None,
+        }
+    }
+}
+
+impl DynTy {
+    /// The principal trait with `Self` put back.
+    pub fn trait_ref(self, self_ty: Ty) -> Option<TraitRef> {
+        let (def, args) = self.principal?;
+        let args = [Arg::Type(self_ty)].into_iter().chain(args.iter().copied()).collect();
+        Some(TraitRef { def, args })
+    }
+}
+
+/// `Self` among the arguments of a trait or of one of its items.
+pub(crate) fn self_type(args: Args) -> Ty {
+    args.first().and_then(|arg| arg.as_type()).unwrap_or_else(Ty::error)
+}

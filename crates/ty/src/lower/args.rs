@@ -1,0 +1,265 @@
+//! The generic arguments of one path segment, each lowered under its parameter's kind.
+
+use teras_hir::diagnostic::Part;
+use teras_hir::signature::{ParamKind, WherePredicate};
+use teras_hir::store::{Bound, GenericArg, Segment, TypeRef};
+use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Site, signature};
+
+use super::Lowering;
+use super::kinds::describe_kind;
+use crate::decl::{self, ParamDecl};
+use crate::{Arg, Args, Const, Fold, Region, Ty, TyKind};
+
+/// Each of an item's arguments left to inference.
+pub fn hole_args(db: &dyn Db, def: DefId) -> Args {
+    decl::generics(db, def).params.iter().map(|param| hole(param.kind)).collect()
+}
+
+fn hole(kind: ParamKind) -> Arg {
+    match kind {
+        ParamKind::Lifetime => Arg::Region(Region::Erased),
+        ParamKind::Type | ParamKind::Sanitizer => Arg::Type(Ty::new(TyKind::Hole)),
+        ParamKind::Const => Arg::Const(Const::Hole),
+        ParamKind::Level | ParamKind::Taint | ParamKind::Effect => Arg::Erased,
+    }
+}
+
+fn error_arg(kind: ParamKind) -> Arg {
+    match kind {
+        ParamKind::Type | ParamKind::Sanitizer => Arg::Type(Ty::error()),
+        ParamKind::Const => Arg::Const(Const::Error),
+        _ => hole(kind),
+    }
+}
+
+/// What a segment that spells no arguments means.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Omitted {
+    /// In an expression or a pattern.
+    Inferred,
+    /// In a type or a bound.
+    Defaulted,
+}
+
+impl<'a> Lowering<'a> {
+    /// `parent` followed by the own arguments of `def`, as an expression spells them.
+    pub fn args(
+        &mut self,
+        def: DefId,
+        parent: &[Arg],
+        segment: Option<&'a Segment>,
+        site: Site,
+    ) -> Args {
+        if let Some(segment) = segment {
+            self.forbid_bindings(segment, site);
+        }
+        self.segment_args(def, parent, segment, Omitted::Inferred, site)
+    }
+
+    /// `known`, which for a trait holds `Self`, followed by the rest of the arguments of `def`.
+    pub(super) fn segment_args(
+        &mut self,
+        def: DefId,
+        known: &[Arg],
+        segment: Option<&'a Segment>,
+        omitted: Omitted,
+        site: Site,
+    ) -> Args {
+        let params = decl::generics(self.db, def).params.get(known.len()..).unwrap_or_default();
+        let written = segment.map_or(&[][..], |segment| &segment.args);
+        let (lifetimes, others): (Vec<_>, Vec<_>) =
+            written.iter().partition(|arg| matches!(arg, GenericArg::Lifetime(_)));
+        let infers_rest = omitted == Omitted::Inferred && others.is_empty();
+        let is_counted_right = self.check_counts(
+            def,
+            known.len(),
+            params,
+            (lifetimes.len(), others.len()),
+            infers_rest,
+            site,
+        );
+        if written.iter().skip(lifetimes.len()).any(|arg| matches!(arg, GenericArg::Lifetime(_))) {
+            self.error(
+                Code::IllFormedType,
+                site,
+                "lifetimes come before the other generic arguments",
+            );
+        }
+
+        let (mut lifetimes, mut others) = (lifetimes.into_iter(), others.into_iter());
+        let mut args = known.to_vec();
+        for param in params {
+            let is_lifetime = param.kind == ParamKind::Lifetime;
+            let spelled = match (param.is_implicit, is_lifetime) {
+                (true, _) => None,
+                (false, true) => lifetimes.next(),
+                (false, false) => others.next(),
+            };
+            let arg = match spelled {
+                Some(arg) => self.generic_arg(arg, def, &args, param.kind, site),
+                None if !is_counted_right => error_arg(param.kind),
+                None if is_lifetime && omitted == Omitted::Defaulted => {
+                    Arg::Region(self.region(None, site))
+                }
+                None if is_lifetime || param.is_implicit || infers_rest => hole(param.kind),
+                None => match decl::param_default(self.db, def, args.len()) {
+                    Some(default) => default.substitute(&args),
+                    None => hole(param.kind),
+                },
+            };
+            args.push(arg);
+        }
+        Args::from_slice(&args)
+    }
+
+    fn check_counts(
+        &mut self,
+        def: DefId,
+        first: usize,
+        params: &[ParamDecl],
+        (lifetimes, others): (usize, usize),
+        infers_rest: bool,
+        site: Site,
+    ) -> bool {
+        let spellable = || params.iter().zip(first..).filter(|(param, _)| !param.is_implicit);
+        let wanted_lifetimes =
+            spellable().filter(|(param, _)| param.kind == ParamKind::Lifetime).count();
+        let most = spellable().count() - wanted_lifetimes;
+        // A call may leave its trailing levels, taints and rows to the flow checker.
+        let is_call = self.part == Part::Body && def.kind(self.db) == DefKind::Function;
+        let least = || {
+            let is_required = |(param, index): &(&ParamDecl, usize)| match param.kind {
+                ParamKind::Level | ParamKind::Taint | ParamKind::Effect if is_call => false,
+                _ => !decl::has_default(self.db, def, *index),
+            };
+            let others = spellable().filter(|(param, _)| param.kind != ParamKind::Lifetime);
+            others.zip(1..).filter(|(param, _)| is_required(param)).last().map_or(0, |last| last.1)
+        };
+        let (noun, wanted, found, bound) = if lifetimes != 0 && lifetimes != wanted_lifetimes {
+            ("lifetime", wanted_lifetimes, lifetimes, "")
+        } else if others > most {
+            ("generic argument", most, others, if least() < most { "at most " } else { "" })
+        } else if others < most && !infers_rest && others < least() {
+            ("generic argument", least(), others, if least() < most { "at least " } else { "" })
+        } else {
+            return true;
+        };
+        let message = format!(
+            "`{}` takes {bound}{}, but {found} {} given",
+            def.name(self.db),
+            count(wanted, noun),
+            if found == 1 { "is" } else { "are" },
+        );
+        let mut diagnostic = Diagnostic::error(Code::IllFormedType, site, message);
+        let names: Vec<&str> = spellable().map(|(param, _)| param.name.as_str()).collect();
+        if !names.is_empty() {
+            let declared =
+                format!("it is declared as `{}<{}>`", def.name(self.db), names.join(", "));
+            diagnostic = diagnostic.with_help(declared);
+        }
+        self.report(diagnostic);
+        false
+    }
+
+    /// The argument for the parameter of `def` that follows `earlier`.
+    pub(crate) fn generic_arg(
+        &mut self,
+        arg: &'a GenericArg,
+        def: DefId,
+        earlier: &[Arg],
+        kind: ParamKind,
+        site: Site,
+    ) -> Arg {
+        let const_type = || decl::const_param_type(self.db, def, earlier.len());
+        let found = match (arg, kind) {
+            (&GenericArg::Type(id), _) if self.store.types[id] == TypeRef::Infer => {
+                return if self.allows_hole(self.site(id)) { hole(kind) } else { error_arg(kind) };
+            }
+            (GenericArg::Lifetime(name), ParamKind::Lifetime) => {
+                return Arg::Region(self.region(Some(name), site));
+            }
+            (&GenericArg::Type(id), ParamKind::Type) => {
+                let is_object = matches!(self.store.types[id], TypeRef::Dyn(_));
+                let default = is_object.then(|| object_default(self.db, def, earlier)).flatten();
+                return Arg::Type(self.ty_with_object_default(id, default));
+            }
+            (&GenericArg::Type(id), ParamKind::Sanitizer) => return Arg::Type(self.sanitizer(id)),
+            (&GenericArg::Type(id), ParamKind::Level) => return Arg::Level(self.level(id)),
+            (&GenericArg::Type(id), ParamKind::Taint) => return Arg::Taint(self.taint(id)),
+            (&GenericArg::Type(id), ParamKind::Effect) => {
+                return self.row_of(&[id], None).map_or(Arg::Erased, Arg::Row);
+            }
+            (GenericArg::Row(row), ParamKind::Effect) => {
+                return self.row(row).map_or(Arg::Erased, Arg::Row);
+            }
+            (&GenericArg::Const(expr), ParamKind::Const) => {
+                return Arg::Const(self.constant(expr, const_type()));
+            }
+            (&GenericArg::Type(id), _) => match &self.store.types[id] {
+                TypeRef::Path(path) if kind == ParamKind::Const => {
+                    return Arg::Const(self.constant_path(path, const_type(), self.site(id)));
+                }
+                TypeRef::Missing => return error_arg(kind),
+                _ => "a type",
+            },
+            (GenericArg::Lifetime(_), _) => "a lifetime",
+            (GenericArg::Const(_), _) => "a constant",
+            (GenericArg::Row(_), _) => "an effect row",
+        };
+        self.error(
+            Code::KindMismatch,
+            site,
+            format!("expected {}, found {found}", describe_kind(kind)),
+        );
+        error_arg(kind)
+    }
+
+    pub(super) fn forbid_bindings(&mut self, segment: &Segment, site: Site) {
+        if segment.is_parenthesized {
+            let message =
+                format!("`{}(…)` can stand only in a bound on an `Fn` trait", segment.name);
+            self.error(Code::IllFormedType, site, message);
+        } else if let Some((name, _)) = segment.bindings.first() {
+            let message =
+                format!("`{name}` can be constrained only in a bound, or after `dyn` or `impl`");
+            self.error(Code::IllFormedType, site, message);
+        }
+    }
+
+    pub(super) fn forbid_args(&mut self, segment: &Segment, site: Site) {
+        if !segment.args.is_empty() || !segment.bindings.is_empty() {
+            self.error(
+                Code::IllFormedType,
+                site,
+                format!("`{}` takes no generic arguments", segment.name),
+            );
+        }
+    }
+}
+
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    match number {
+        0 => format!("no {noun}s"),
+        1 => format!("1 {noun}"),
+        _ => format!("{number} {noun}s"),
+    }
+}
+
+/// Where `def` declares `T: 'a`, a `dyn` type given for `T` lives for the argument of `'a`.
+fn object_default(db: &dyn Db, def: DefId, earlier: &[Arg]) -> Option<Region> {
+    let signature = signature(db, def);
+    let lowering = Lowering::for_signature(db, def);
+    signature.predicates.iter().find_map(|predicate| {
+        let WherePredicate::Bounds { subject, bounds, .. } = predicate else { return None };
+        if lowering.as_param(*subject)?.param.index as usize != earlier.len() {
+            return None;
+        }
+        bounds.iter().find_map(|bound| {
+            let Bound::Lifetime(name) = bound else { return None };
+            match earlier.get(lowering.find_param(name)?.param.index as usize)? {
+                Arg::Region(region) => Some(*region),
+                _ => None,
+            }
+        })
+    })
+}
