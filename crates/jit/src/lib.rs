@@ -1,8 +1,23 @@
 //! Compiles TERAS programs to native code and runs them.
+//!
+//! `lower` finds the instances that the entry reaches and writes each in the small `ir`, using
+//! `layout`. `optimize` inlines and moves locals into registers. `backend` has Cranelift compile
+//! what is left, on all cores. Only `lower`, `layout` and `report` see the database.
+
+mod backend;
+mod error;
+mod graph;
+mod ir;
+mod layout;
+mod lower;
+mod optimize;
+mod report;
 
 use std::path::Path;
 
-use teras_hir::{Code, Db, DefId, Diagnostic, Site};
+use teras_hir::{Db, DefId, Diagnostic, Site};
+
+use crate::error::Stop;
 
 /// What a run needs besides the code.
 pub struct Options<'a> {
@@ -18,7 +33,18 @@ pub struct Options<'a> {
 ///
 /// `entry` is `main` or a test, in a crate that checks. The program uses this process's standard
 /// streams; a panic is reported on stderr and gives status 101. An error means that nothing ran.
-pub fn run(_db: &dyn Db, entry: DefId, _options: &Options) -> Result<i32, Box<Diagnostic>> {
-    let message = "the code generator is not written yet";
-    Err(Box::new(Diagnostic::error(Code::Unsupported, Site::name(entry), message)))
+pub fn run(db: &dyn Db, entry: DefId, options: &Options) -> Result<i32, Box<Diagnostic>> {
+    let at_entry = |stop: Stop| stop.at(Site::name(entry));
+    let mut program = lower::lower(db, entry)?;
+    optimize::optimize(&mut program);
+    let executable = backend::compile(program).map_err(at_entry)?;
+    let ending = teras_runtime::execute(teras_runtime::Program {
+        entry: executable.entry,
+        code: executable.code.clone(),
+        arguments: options.arguments,
+    });
+    let ending = ending.map_err(|error| {
+        at_entry(Stop::limit(format!("the program's stack cannot be set up: {error}")))
+    })?;
+    Ok(report::report(db, &executable, ending, options))
 }

@@ -1,1 +1,67 @@
-//! What compiled TERAS programs call.
+//! What compiled TERAS programs call, and the thread that they run on.
+//!
+//! Nothing unwinds through generated code. However a program ends, its thread reports an
+//! [`Ending`] to the thread that called [`execute`], and runs no further.
+
+mod failure;
+mod fault;
+mod foreign;
+mod heap;
+mod numbers;
+mod process;
+mod stack;
+mod streams;
+mod text;
+
+pub use failure::{Failure, raise};
+pub use foreign::foreign_function;
+pub use numbers::{WideOperation, remainder_f32, remainder_f64, wide_operation};
+pub use process::{Ending, Program, execute};
+pub use stack::STACK_SIZE;
+pub use streams::flush_stdout;
+
+/// The address of a function that the library declares in `extern "runtime"`.
+pub fn function(name: &str) -> Option<usize> {
+    let is_checked = heap::is_checked();
+    let address = match name {
+        "allocate" if is_checked => heap::checked::allocate as *const (),
+        "reallocate" if is_checked => heap::checked::reallocate as *const (),
+        "deallocate" if is_checked => heap::checked::deallocate as *const (),
+        "allocate" => heap::allocate as *const (),
+        "reallocate" => heap::reallocate as *const (),
+        "deallocate" => heap::deallocate as *const (),
+        "compare_bytes" => text::compare_bytes as *const (),
+        "write_stdout" => streams::write_stdout as *const (),
+        "write_stderr" => streams::write_stderr as *const (),
+        "flush_stdout" => streams::flush_stdout as *const (),
+        "read_line" => streams::read_line as *const (),
+        "argument_count" => process::argument_count as *const (),
+        "argument" => process::argument as *const (),
+        "exit" => process::exit as *const (),
+        "monotonic_nanos" => process::monotonic_nanos as *const (),
+        "system_nanos" => process::system_nanos as *const (),
+        "sleep_nanos" => process::sleep_nanos as *const (),
+        "random_seed" => process::random_seed as *const (),
+        "format_f64" => numbers::format_f64 as *const (),
+        "format_f32" => numbers::format_f32 as *const (),
+        "parse_f64" => numbers::parse_f64 as *const (),
+        "parse_f32" => numbers::parse_f32 as *const (),
+        "math_f64" => numbers::math_f64 as *const (),
+        "math_f32" => numbers::math_f32 as *const (),
+        "char_has_property" => text::char_has_property as *const (),
+        "find_text" => text::find_text as *const (),
+        "change_case" => text::change_case as *const (),
+        _ => return None,
+    };
+    Some(address as usize)
+}
+
+/// The address of `memmove`.
+pub fn move_memory() -> usize {
+    libc::memmove as *const () as usize
+}
+
+/// The address of `memset`.
+pub fn fill_memory() -> usize {
+    libc::memset as *const () as usize
+}

@@ -1,0 +1,378 @@
+//! Lowers the statements and terminators of one MIR body.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{Opcode, types};
+use la_arena::ArenaMap;
+use rustc_hash::FxHashMap;
+use teras_hir::Site;
+use teras_mir as mir;
+use teras_mir::{
+    Aggregate, BorrowKind, Callee, Constant, LocalKind, OperandKind, ProjectionKind, Rvalue,
+    StatementKind, TerminatorKind,
+};
+use teras_runtime::Failure;
+use teras_ty::{Args, Ty, TyKind};
+
+use super::builder::Builder;
+use super::place::{Datum, Place};
+use crate::error::{Result, Stop, is_reachable};
+use crate::ir::{BlockId, Exit, POINTER, Value};
+use crate::layout::Laid;
+
+struct Lowering<'b, 'c, 'db> {
+    builder: &'b mut Builder<'c, 'db>,
+    body: &'db mir::Body,
+    args: Args,
+    is_users: bool,
+    layouts: FxHashMap<Ty, Laid>,
+    locals: ArenaMap<mir::Local, Storage>,
+    blocks: ArenaMap<mir::BlockId, BlockId>,
+    pending: Vec<mir::BlockId>,
+}
+
+#[derive(Clone, Copy)]
+enum Storage {
+    Frame(Place),
+    Promoted(Place),
+    /// The local only ever holds a large constant, and stands for the constant's memory.
+    Constant(Place),
+}
+
+impl<'db> Builder<'_, 'db> {
+    pub fn body(&mut self, body: &'db mir::Body, args: Args) -> Result<()> {
+        let is_users = !body.locals[body.result].site.def.is_in_library(self.db);
+        let mut lowering = Lowering {
+            builder: self,
+            body,
+            args,
+            is_users,
+            layouts: FxHashMap::default(),
+            locals: ArenaMap::default(),
+            blocks: ArenaMap::default(),
+            pending: Vec::new(),
+        };
+        lowering.allocate_locals()?;
+        let entry = lowering.block(body.entry);
+        lowering.builder.exit(Exit::Jump(entry));
+        while let Some(block) = lowering.pending.pop() {
+            is_reachable(lowering.lower_block(block))?;
+        }
+        Ok(())
+    }
+}
+
+impl<'db> Lowering<'_, '_, 'db> {
+    fn layout(&mut self, ty: Ty) -> Result<Laid> {
+        if let Some(layout) = self.layouts.get(&ty) {
+            return Ok(layout);
+        }
+        let layout = self.builder.layout_in(ty, self.args)?;
+        self.layouts.insert(ty, layout);
+        Ok(layout)
+    }
+
+    fn enter(&mut self, site: Site) {
+        self.builder.site = self.is_users.then_some(site);
+        self.builder.operand_site = None;
+    }
+
+    fn allocate_locals(&mut self) -> Result<()> {
+        let body = self.body;
+        self.enter(body.locals[body.result].site);
+        let result = self.layout(body.locals[body.result].ty)?;
+        self.locals.insert(body.result, Storage::Frame(self.builder.declare_result(result)));
+        for &param in &body.params {
+            let layout = self.layout(body.locals[param].ty)?;
+            let datum = self.builder.declare_parameter(layout);
+            self.locals.insert(param, Storage::Frame(self.builder.spill(&datum)?));
+        }
+        self.alias_large_constants()?;
+        for (local, decl) in body.locals.iter() {
+            if self.locals.contains_idx(local) {
+                continue;
+            }
+            self.enter(decl.site);
+            let layout = self.layout(decl.ty)?;
+            let storage = match decl.kind {
+                LocalKind::Promoted => {
+                    let data = self.builder.static_space(layout);
+                    Storage::Promoted(Place::at(Value::Data(data), layout))
+                }
+                LocalKind::Variable(_) | LocalKind::Temporary | LocalKind::DropFlag => {
+                    Storage::Frame(self.builder.temporary(layout))
+                }
+            };
+            self.locals.insert(local, storage);
+        }
+        Ok(())
+    }
+
+    /// Without this, `TABLE[i]` would copy the whole table each time.
+    fn alias_large_constants(&mut self) -> Result<()> {
+        let mut writes: ArenaMap<mir::Local, u32> = ArenaMap::default();
+        let mut constants = Vec::new();
+        let mut count = |place: &mir::Place| *writes.entry(place.local).or_default() += 1;
+        for block in self.body.blocks.values() {
+            for statement in &block.statements {
+                let StatementKind::Assign(place, rvalue) = &statement.kind else { continue };
+                count(place);
+                match rvalue {
+                    Rvalue::Borrow(BorrowKind::Mutable | BorrowKind::TwoPhase, borrowed)
+                    | Rvalue::RawBorrow(_, borrowed) => count(borrowed),
+                    Rvalue::Use(mir::Operand {
+                        kind: OperandKind::Constant(Constant::Item(def, args), _),
+                        ..
+                    }) if place.projections.is_empty() => {
+                        constants.push((place.local, *def, *args))
+                    }
+                    _ => {}
+                }
+            }
+            if let TerminatorKind::Call { result, .. } = &block.terminator.kind {
+                count(result);
+            }
+        }
+        for (local, def, args) in constants {
+            let layout = self.layout(self.body.locals[local].ty)?;
+            let is_fixed =
+                writes[local] == 1 && !layout.has_cell && !self.locals.contains_idx(local);
+            if is_fixed && layout.leaves.is_none() {
+                let args = self.builder.concrete_args(args, self.args);
+                if let Some(place) = self.builder.shared_constant(def, args, layout)? {
+                    self.locals.insert(local, Storage::Constant(place));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn block(&mut self, block: mir::BlockId) -> BlockId {
+        *self.blocks.entry(block).or_insert_with(|| {
+            self.pending.push(block);
+            self.builder.function.new_block()
+        })
+    }
+
+    fn lower_block(&mut self, id: mir::BlockId) -> Result<()> {
+        self.builder.block = self.blocks[id];
+        let block = &self.body.blocks[id];
+        for statement in &block.statements {
+            self.enter(statement.site);
+            match &statement.kind {
+                StatementKind::Assign(place, _)
+                    if matches!(self.locals[place.local], Storage::Constant(_)) => {}
+                StatementKind::Assign(place, rvalue) => self.assign(place, rvalue)?,
+                StatementKind::Mention(place) => drop(self.place(place)?),
+                StatementKind::StorageLive(_) | StatementKind::StorageDead(_) => {}
+            }
+        }
+        self.enter(block.terminator.site);
+        self.terminator(&block.terminator.kind)
+    }
+
+    fn terminator(&mut self, kind: &TerminatorKind) -> Result<()> {
+        let exit = match kind {
+            TerminatorKind::Goto(next) => Exit::Jump(self.block(*next)),
+            TerminatorKind::Switch { value, cases, otherwise } => {
+                let value = self.operand(value)?.value()?;
+                let mask = u128::MAX >> (128 - self.builder.type_of(value).bits());
+                let cases = cases.iter().map(|&(bits, next)| (bits & mask, self.block(next)));
+                Exit::Switch { value, cases: cases.collect(), otherwise: self.block(*otherwise) }
+            }
+            TerminatorKind::Call { callee, args, result, next } => {
+                self.call(callee, args, next.and(Some(result)))?;
+                next.map_or(Exit::Unreachable, |next| Exit::Jump(self.block(next)))
+            }
+            TerminatorKind::Drop { place, next } => {
+                let place = self.place(place)?;
+                self.builder.drop_in_place(place)?;
+                Exit::Jump(self.block(*next))
+            }
+            TerminatorKind::Return => {
+                let result = self.local(self.body.result);
+                return self.builder.return_from(result);
+            }
+            TerminatorKind::Unreachable => Exit::Unreachable,
+        };
+        self.builder.exit(exit);
+        Ok(())
+    }
+
+    fn call(
+        &mut self,
+        callee: &Callee,
+        args: &[mir::Operand],
+        result: Option<&mir::Place>,
+    ) -> Result<()> {
+        let args = self.operands(args)?;
+        let result = match result {
+            Some(result) => self.place(result)?,
+            None => Place::at(Value::word(1), self.layout(Ty::new(TyKind::Never))?),
+        };
+        match callee {
+            Callee::Item { def, args: generic_args, .. } => {
+                let generic_args = self.builder.concrete_args(*generic_args, self.args);
+                self.builder.call_item(*def, generic_args, &args, result)
+            }
+            Callee::Pointer(operand) => {
+                let callee = self.operand(operand)?;
+                match callee.layout().ty.kind() {
+                    TyKind::FnDef(def, own) => self.builder.call_item(def, own, &args, result),
+                    _ => self.builder.call(callee.value()?, &[], &args, result),
+                }
+            }
+        }
+    }
+
+    fn assign(&mut self, target: &mir::Place, rvalue: &Rvalue) -> Result<()> {
+        let layout = self.layout(target.ty(self.body))?;
+        let datum = match rvalue {
+            Rvalue::Use(operand) | Rvalue::Raise(operand, _) | Rvalue::Declassify(operand, _) => {
+                self.operand(operand)?
+            }
+            Rvalue::Borrow(_, place) | Rvalue::RawBorrow(_, place) => {
+                let place = self.place(place)?;
+                Datum::Leaves(layout, self.builder.pointer_to(place))
+            }
+            Rvalue::Unary(op, operand) => {
+                let operand = self.operand(operand)?;
+                Datum::scalar(layout, self.builder.unary_operator(*op, &operand)?)
+            }
+            Rvalue::Binary(op, left, right) => {
+                let (left, right) = (self.operand(left)?, self.operand(right)?);
+                Datum::scalar(layout, self.builder.binary_operator(*op, &left, &right)?)
+            }
+            Rvalue::Cast(kind, operand, _) => {
+                let operand = self.operand(operand)?;
+                self.builder.cast(*kind, operand, layout)?
+            }
+            Rvalue::VariantIndex(place) => {
+                let place = self.place(place)?;
+                Datum::scalar(layout, self.builder.variant_index(place)?)
+            }
+            Rvalue::Len(place) => Datum::scalar(layout, self.place(place)?.length()?),
+            Rvalue::Aggregate(kind, operands) => {
+                let (fields, target) = (self.operands(operands)?, self.place(target)?);
+                return self.aggregate(*kind, &fields, target);
+            }
+            Rvalue::Repeat(operand) => {
+                let (element, target) = (self.operand(operand)?, self.place(target)?);
+                return self.repeat(&element, target);
+            }
+            Rvalue::Unknown => {
+                let name = self.body.locals[self.body.result].site.def.name(self.builder.db);
+                return Err(Stop::internal(format!("`{name}` has an error")));
+            }
+        };
+        let target = self.place(target)?;
+        self.builder.write(target, &datum)
+    }
+
+    fn aggregate(&mut self, kind: Aggregate, fields: &[Datum], target: Place) -> Result<()> {
+        let builder = &mut *self.builder;
+        match kind {
+            Aggregate::Tuple | Aggregate::Closure => builder.construct(target, 0, fields),
+            Aggregate::Adt { variant } => builder.construct(target, variant, fields),
+            Aggregate::Union { field } => {
+                let field = builder.field(target, 0, field as usize)?;
+                fields.iter().try_for_each(|datum| builder.write(field, datum))
+            }
+            Aggregate::Array => (0..).zip(fields).try_for_each(|(index, datum)| {
+                let element = builder.element(target, Value::word(index))?;
+                builder.write(element, datum)
+            }),
+        }
+    }
+
+    fn repeat(&mut self, element: &Datum, target: Place) -> Result<()> {
+        let length = target.length()?;
+        let write = |builder: &mut Builder, index| {
+            let place = builder.element(target, index)?;
+            builder.write(place, element)
+        };
+        let byte = match element.leaves() {
+            Ok([Value::Const(_, 0)]) => Some(Value::int(types::I8, 0)),
+            Ok([byte]) if element.layout().size == 1 => Some(*byte),
+            _ => None,
+        };
+        match (length, byte) {
+            _ if target.layout.size == 0 => Ok(()),
+            (Value::Const(_, length @ ..=8), _) => {
+                (0..length).try_for_each(|index| write(self.builder, Value::word(index)))
+            }
+            (_, Some(byte)) => {
+                let start = self.builder.address_value(target.address);
+                let byte = self.builder.resize(byte, types::I32, false);
+                let args = [start, byte, Value::word(target.layout.size.into())];
+                self.builder.call_host(teras_runtime::fill_memory(), &args, &[]);
+                Ok(())
+            }
+            (_, None) => self.builder.for_each_index(length, write),
+        }
+    }
+
+    fn operands(&mut self, operands: &[mir::Operand]) -> Result<Vec<Datum>> {
+        operands.iter().map(|operand| self.operand(operand)).collect()
+    }
+
+    fn operand(&mut self, operand: &mir::Operand) -> Result<Datum> {
+        let (place, is_owned) = match &operand.kind {
+            OperandKind::Constant(constant, ty) => {
+                let layout = self.layout(*ty)?;
+                return self.builder.constant(constant, layout, self.args);
+            }
+            OperandKind::Copy(place) => (place, false),
+            OperandKind::Move(place) => {
+                (place, matches!(self.locals[place.local], Storage::Frame(_)))
+            }
+        };
+        self.builder.operand_site = Some(operand.site);
+        let place = self.place(place)?;
+        self.builder.operand_site = None;
+        self.builder.read(place, is_owned)
+    }
+
+    fn local(&self, local: mir::Local) -> Place {
+        let (Storage::Frame(place) | Storage::Promoted(place) | Storage::Constant(place)) =
+            self.locals[local];
+        place
+    }
+
+    fn place(&mut self, place: &mir::Place) -> Result<Place> {
+        let start = self.local(place.local);
+        place.projections.iter().try_fold(start, |base, step| self.project(base, step))
+    }
+
+    fn project(&mut self, base: Place, step: &mir::Projection) -> Result<Place> {
+        match step.kind {
+            ProjectionKind::Deref => {
+                let pointer = self.builder.read(base, false)?;
+                self.builder.dereference(&pointer)
+            }
+            ProjectionKind::Field { variant, index } => {
+                self.builder.field(base, variant, index as usize)
+            }
+            ProjectionKind::Index(local) => {
+                let (index, length) = (self.local(local), base.length()?);
+                let index = self.builder.load(POINTER, index.address);
+                let is_out = self.builder.compare(IntCC::UnsignedGreaterThanOrEqual, index, length);
+                self.builder.panic_with(is_out, Failure::OutOfBounds, [index, length]);
+                self.builder.element(base, index)
+            }
+            ProjectionKind::ConstantIndex { offset, from_end: false } => {
+                self.builder.element(base, Value::word(offset))
+            }
+            ProjectionKind::ConstantIndex { offset, from_end: true } => {
+                let index = self.builder.binary(Opcode::Isub, base.length()?, Value::word(offset));
+                self.builder.element(base, index)
+            }
+            ProjectionKind::Subslice { from, trim } => {
+                let layout = self.layout(step.ty)?;
+                let address = self.builder.element(base, Value::word(from))?.address;
+                let length =
+                    self.builder.binary(Opcode::Isub, base.length()?, Value::word(from + trim));
+                Ok(Place { address, metadata: layout.metadata.map(|_| length), layout })
+            }
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! The stack that a program runs on, and the walk along its frame pointers.
+
+use std::cell::Cell;
+use std::collections::HashSet;
+use std::io;
+use std::ops::Range;
+
+use crate::process::Ending;
+
+pub const STACK_SIZE: usize = 256 << 20;
+
+/// Closed pages below the stack. The upper half can be opened to let a runtime function finish.
+pub(crate) const GUARD_SIZE: usize = 2 << 20;
+
+/// Enough frames to find the user's code in a runaway recursion.
+const OVERFLOW_FRAMES: usize = 4096;
+
+/// Where the current thread's stack and its program's code lie.
+#[derive(Clone, Copy)]
+pub(crate) struct Bounds {
+    /// The lowest address of the guard.
+    base: usize,
+    code_start: usize,
+    code_end: usize,
+}
+
+thread_local! {
+    static BOUNDS: Cell<Option<Bounds>> = const { Cell::new(None) };
+}
+
+impl Bounds {
+    /// `None` on a thread that runs no program.
+    pub(crate) fn current() -> Option<Bounds> {
+        BOUNDS.get()
+    }
+
+    pub(crate) fn guard(self) -> Range<usize> {
+        self.base..self.base + GUARD_SIZE
+    }
+
+    pub(crate) fn code(self) -> Range<usize> {
+        self.code_start..self.code_end
+    }
+
+    fn stack(self) -> Range<usize> {
+        self.guard().end..self.guard().end + STACK_SIZE
+    }
+}
+
+type Work = Box<dyn FnOnce() + Send>;
+
+/// Starts a thread on a new stack, to run the generated code that lies in `code`.
+pub(crate) fn spawn(code: Range<usize>, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
+    extern "C" fn start(work: *mut libc::c_void) -> *mut libc::c_void {
+        // SAFETY: `spawn` gave up this box.
+        (unsafe { Box::from_raw(work.cast::<Work>()) })();
+        std::ptr::null_mut()
+    }
+
+    let bounds = Bounds { base: map_stack()?, code_start: code.start, code_end: code.end };
+    let work: Work = Box::new(move || {
+        BOUNDS.set(Some(bounds));
+        work();
+    });
+    // SAFETY: the stack is mapped for good, and the attributes are initialised before use.
+    let error = unsafe {
+        let mut attributes = std::mem::zeroed();
+        libc::pthread_attr_init(&mut attributes);
+        libc::pthread_attr_setdetachstate(&mut attributes, libc::PTHREAD_CREATE_DETACHED);
+        pthread_attr_setstack(&mut attributes, bounds.stack().start as *mut _, STACK_SIZE);
+        let mut thread = std::mem::zeroed();
+        let work = Box::into_raw(Box::new(work)).cast();
+        let error = libc::pthread_create(&mut thread, &attributes, start, work);
+        libc::pthread_attr_destroy(&mut attributes);
+        error
+    };
+    if error == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(error)) }
+}
+
+// POSIX has it, but the `libc` crate does not declare it for every system.
+unsafe extern "C" {
+    fn pthread_attr_setstack(
+        attributes: *mut libc::pthread_attr_t,
+        start: *mut libc::c_void,
+        size: usize,
+    ) -> libc::c_int;
+}
+
+fn map_stack() -> io::Result<usize> {
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+    let access = libc::PROT_READ | libc::PROT_WRITE;
+    // SAFETY: only the new mapping is touched.
+    unsafe {
+        let base = libc::mmap(std::ptr::null_mut(), GUARD_SIZE + STACK_SIZE, access, flags, -1, 0);
+        if base == libc::MAP_FAILED || libc::mprotect(base, GUARD_SIZE, libc::PROT_NONE) != 0 {
+            return Err(io::Error::last_os_error());
+        }
+        Ok(base as usize)
+    }
+}
+
+/// An address inside each call that led to `frame`, innermost first, as far as generated code goes.
+pub(crate) fn callers(mut frame: usize) -> impl Iterator<Item = usize> {
+    let bounds = Bounds::current();
+    std::iter::from_fn(move || {
+        let stack = bounds?.stack();
+        if frame < stack.start || frame > stack.end - 16 || !frame.is_multiple_of(8) {
+            return None;
+        }
+        // SAFETY: both words lie in this thread's stack.
+        let [outer, returns_to] = unsafe { *(frame as *const [usize; 2]) };
+        frame = if outer > frame { outer } else { 0 };
+        let call = returns_to.wrapping_sub(1);
+        bounds?.code().contains(&call).then_some(call)
+    })
+}
+
+pub(crate) fn distinct(frames: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut seen = HashSet::new();
+    let mut last = 0;
+    frames.filter(|&at| std::mem::replace(&mut last, at) != at && seen.insert(at)).collect()
+}
+
+pub(crate) fn overflow(frames: impl Iterator<Item = usize>) -> Ending {
+    let frames = distinct(frames.take(OVERFLOW_FRAMES));
+    Ending::Fault { message: "stack overflow".to_string(), frames }
+}
