@@ -1,9 +1,40 @@
 //! Type inference for one body. All types are erased and normalised unless called written.
+//!
+//! The body is walked once, in order, with the expected type passed down. What cannot be decided
+//! on the way (trait bounds, casts, the types of literals, captures) is settled in `finish`.
+//! Code with an error has the type `Error`, or lacks its entry in the table that describes it.
+
+mod autoderef;
+mod bounds;
+mod call;
+mod captures;
+mod cast;
+mod checker;
+mod closure;
+mod coerce;
+mod control;
+mod expr;
+mod finish;
+mod items;
+mod literal;
+mod lookup;
+mod method;
+mod mismatch;
+mod operator;
+mod path;
+mod pattern;
+mod place;
+mod security;
+mod structs;
+mod suggest;
+mod unsize;
+mod uses;
+mod written;
 
 use la_arena::ArenaMap;
 use rustc_hash::FxHashMap;
 use teras_hir::store::{BindingId, ExprId, Mutability, PatId, TypeId};
-use teras_hir::{Db, DefId, Diagnostic};
+use teras_hir::{Code, Db, DefId, Diagnostic, Site};
 
 use crate::{Args, FnSig, Level, OpaqueId, Ty};
 
@@ -78,6 +109,8 @@ pub enum Adjust {
     ToFnPointer,
     /// Between an `impl Trait` and the type behind it, inside the function that defines it.
     Opaque,
+    /// The value does not fit where it stands, and that is reported.
+    Invalid,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -115,6 +148,16 @@ pub enum CaptureStep {
 }
 
 /// Empty for an item without a body.
-pub fn infer(_db: &dyn Db, _def: DefId) -> &Inference {
-    todo!()
+#[salsa::tracked(cycle_result = without_result)]
+pub fn infer(db: &dyn Db, def: DefId) -> Inference {
+    let Some(body) = teras_hir::body(db, def) else { return Inference::default() };
+    let mut checker = checker::Checker::new(db, def, body);
+    checker.check_body();
+    checker.finish()
+}
+
+fn without_result(_db: &dyn Db, _id: salsa::Id, def: DefId) -> Inference {
+    let message = "the type of this item's body depends on itself";
+    let error = Diagnostic::error(Code::IllFormedType, Site::name(def), message);
+    Inference { diagnostics: vec![error], ..Inference::default() }
 }

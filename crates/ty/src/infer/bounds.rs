@@ -1,0 +1,293 @@
+//! Errors for obligations that failed, phrased for the construct that raised them.
+
+use rustc_hash::FxHashSet;
+use teras_hir::store::{Desugaring, Expr, ExprId};
+use teras_hir::{Code, DefId, DefKind, Diagnostic, LangItem, Node, Site};
+
+use super::checker::{Checker, at};
+use super::items;
+use crate::table::{Cause, Unproved};
+use crate::{Fold, Predicate, TraitRef, Ty, TyKind};
+
+#[derive(Clone, Copy)]
+pub(super) struct Reason {
+    pub node: Node,
+    pub why: Why,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Why {
+    /// The predicate at `index` of a used item's erased predicates.
+    Bound { def: DefId, index: usize },
+    /// The value of an associated type, or another step of inference itself.
+    Projection,
+    WellFormed,
+    /// Names what must have a size.
+    Sized(&'static str),
+    /// The conversion to this `dyn` type.
+    Unsize(Ty),
+    Operator(&'static str),
+    Index,
+    Repeat,
+    Opaque,
+}
+
+const DERIVABLE: [&str; 9] =
+    ["Clone", "Copy", "Debug", "Default", "PartialEq", "Eq", "PartialOrd", "Ord", "Hash"];
+
+fn subject_of(predicate: Predicate) -> Option<Ty> {
+    match predicate {
+        Predicate::Trait(TraitRef { args, .. }, _) | Predicate::Projection { args, .. } => {
+            args.first()?.as_type()
+        }
+        _ => None,
+    }
+}
+
+impl Checker<'_> {
+    pub fn report_failures(&mut self) {
+        let mut failures = std::mem::take(&mut self.failures);
+        // A failed bound fails its associated types too, and has the better message.
+        failures.sort_by_key(|it| matches!(self.reasons[it.cause.0 as usize].why, Why::Projection));
+        let mut nodes = FxHashSet::default();
+        let mut leaves = FxHashSet::default();
+        for failure in failures {
+            let (root, leaf) = (self.table.resolve(failure.root), self.table.resolve(failure.leaf));
+            let reason = self.reasons[failure.cause.0 as usize];
+            let is_echo = matches!(reason.why, Why::Projection | Why::Sized(_) | Why::WellFormed);
+            let expr = self.expr_at(reason.node);
+            let follows_earlier = std::iter::successors(expr, |&it| self.receiver_of(it))
+                .any(|it| leaves.contains(&(leaf, Some(it))));
+            let is_repeated = !leaves.insert((leaf, None)) && is_echo;
+            leaves.insert((leaf, expr));
+            if root.has_error() || leaf.has_error() || is_repeated || follows_earlier {
+                continue;
+            }
+            if nodes.insert(reason.node) {
+                let error = self.unproved(Unproved { root, leaf, ..failure }, reason);
+                self.report(error);
+            }
+        }
+    }
+
+    /// The expression that a node belongs to; for a callee, its call.
+    fn expr_at(&self, node: Node) -> Option<ExprId> {
+        match node {
+            Node::Member(expr) => Some(expr),
+            Node::Expr(_, expr) => Some(*self.calls.get(&expr).unwrap_or(&expr)),
+            _ => None,
+        }
+    }
+
+    fn receiver_of(&self, expr: ExprId) -> Option<ExprId> {
+        if let Expr::MethodCall { receiver, .. } = self.expr(expr) { Some(*receiver) } else { None }
+    }
+
+    fn unproved(&mut self, failure: Unproved, reason: Reason) -> Diagnostic {
+        let site = self.site(self.blamed_argument(reason).map_or(reason.node, at));
+        let mut error = failure.diagnostic(self.db, site);
+        if failure.is_overflow {
+            return error;
+        }
+        let desugaring = self.expr_at(reason.node).and_then(|it| self.store.desugared.get(it));
+        let phrased = match (failure.root, desugaring) {
+            (Predicate::Trait(root, _), _) => self.phrase(root, failure.leaf, reason.why, desugaring.copied()),
+            _ => None,
+        };
+        let (message, help) = phrased.unzip();
+        error.message = message.unwrap_or(error.message);
+        error.help = help.flatten().or_else(|| self.bound_help(failure.leaf)).or(error.help);
+        if desugaring.is_some() { error } else { self.name_requirer(error, failure.cause) }
+    }
+
+    /// The one argument whose parameter mentions the type that a bound is about.
+    fn blamed_argument(&self, reason: Reason) -> Option<ExprId> {
+        let Why::Bound { def, index } = reason.why else { return None };
+        let (args, skipped) = match self.expr(self.expr_at(reason.node)?) {
+            Expr::Call { args, .. } if def.kind(self.db) == DefKind::Function => (args, 0),
+            Expr::MethodCall { args, .. } => (args, 1),
+            _ => return None,
+        };
+        let subject = subject_of(items::erased_predicates(self.db, def)[index])?;
+        let params = items::erased_sig(self.db, def).params;
+        let mut mentions =
+            (0..params.len()).filter(|&it| params[it].any_type(&mut |part| part == subject));
+        let only = mentions.next().filter(|_| mentions.next().is_none())?;
+        args.get(only.checked_sub(skipped)?).copied()
+    }
+
+    pub fn name_requirer(&mut self, error: Diagnostic, cause: Cause) -> Diagnostic {
+        match self.reasons[cause.0 as usize].why {
+            Why::Bound { def, index } => {
+                let bound = items::erased_predicates(self.db, def)[index].display(self.db);
+                let note = format!("`{}` requires `{bound}`", items::qualified_name(self.db, def));
+                match def.is_in_library(self.db) {
+                    true => error.with_label(note),
+                    false => error.with_related(Site::name(def), note),
+                }
+            }
+            Why::Unsize(object) => error.with_label(format!("required to be a `{}`", self.show(object))),
+            _ => error,
+        }
+    }
+
+    /// A message and perhaps a help, where the general wording would name what nobody wrote.
+    fn phrase(
+        &mut self,
+        root: TraitRef,
+        leaf: Predicate,
+        why: Why,
+        desugaring: Option<Desugaring>,
+    ) -> Option<(String, Option<String>)> {
+        let subject = root.self_ty();
+        let shown = self.show(subject);
+        let other = root.args.get(1).and_then(|arg| arg.as_type());
+        let other_shown = other.map(|ty| self.show(ty)).unwrap_or_default();
+        let lang = root.def.as_lang_item(self.db);
+        let help = |text: &str| Some(text.to_owned());
+        Some(match (why, lang, desugaring) {
+            (Why::Sized(what), ..) => (
+                format!("{what} must have a known size, but `{shown}` has none"),
+                help("keep it behind a reference or in a `Box`"),
+            ),
+            (Why::Repeat, ..) => (
+                format!("`[value; n]` copies its value, but `{shown}` is not `Copy`"),
+                help("use `vec![value; n]`, which clones, or `std::array::from_fn`"),
+            ),
+            (Why::Operator(symbol), ..) if other.is_some() => (
+                format!("`{symbol}` does not apply to `{shown}` and `{other_shown}`"),
+                self.operator_help(symbol, subject, other?),
+            ),
+            (Why::Index, ..) => {
+                let is_text = subject == self.types.str || self.is_string(subject);
+                let help = match self.is_integer(other?) {
+                    true if is_text => help("use `.chars().nth(i)`, `.as_bytes()[i]` or a range"),
+                    true => help("an index is a `usize`; convert it with `as usize`"),
+                    false => None,
+                };
+                (format!("`{shown}` cannot be indexed by `{other_shown}`"), help)
+            }
+            (_, Some(LangItem::IntoIterator), Some(Desugaring::For)) => (
+                format!("`for` cannot go through `{shown}`, which is not an iterator"),
+                self.iteration_help(subject),
+            ),
+            (_, Some(LangItem::Try), Some(Desugaring::Try)) => (
+                format!("`?` applies to a `Result` or an `Option`, not to `{shown}`"),
+                help("remove the `?`"),
+            ),
+            (_, Some(LangItem::FromResidual), Some(Desugaring::Try)) => {
+                self.phrase_early_return(subject, other?, leaf)
+            }
+            (_, Some(LangItem::Display), Some(Desugaring::Macro(_))) => (
+                format!("`{shown}` does not implement `Display`, so `{{}}` cannot print it"),
+                help("print it with `{:?}`, or implement `std::fmt::Display` for it"),
+            ),
+            (_, Some(LangItem::Sanitizer), _) => (
+                format!("`{shown}` cannot sanitize a `{other_shown}`"),
+                help("the built-in sanitizers take a `String` or a `&str`"),
+            ),
+            (_, Some(LangItem::Fn | LangItem::FnMut | LangItem::FnOnce), _) => {
+                let sig = self.callable_sig(subject, self.body.root)?;
+                let takes = self.show(Ty::new(TyKind::Tuple(sig.params)));
+                if sig.is_unsafe {
+                    let message = format!("an `unsafe` function is not a `{}`", self.name(root.def));
+                    return Some((message, help("wrap the call in a closure with an `unsafe` block")));
+                }
+                let list = |tuple: &str| tuple.replace(",)", ")");
+                let (takes, given) = (list(&takes), list(&other_shown));
+                (format!("this takes `{takes}`, but it will be called with `{given}`"), None)
+            }
+            _ => return None,
+        })
+    }
+
+    fn operator_help(&mut self, symbol: &str, left: Ty, right: Ty) -> Option<String> {
+        let pointees = [left, right].map(|it| self.builtin_pointee(it));
+        if symbol == "+" && pointees[0].is_some_and(|it| it == self.types.str || self.is_string(it)) {
+            return Some("join strings with `format!`, or start from an owned `String`".into());
+        }
+        let sides = [(pointees[0], right, "left"), (pointees[1], left, "right")];
+        let (.., side) = sides.into_iter().find(|&(pointee, other, _)| {
+            pointee.is_some_and(|it| self.trial(|this| this.unify(it, other)))
+        })?;
+        Some(format!("dereference the {side} side with `*`"))
+    }
+
+    fn iteration_help(&mut self, subject: Ty) -> Option<String> {
+        let inner = self.builtin_pointee(subject).unwrap_or(subject);
+        if inner == self.types.str || self.is_string(inner) {
+            return Some("choose what to go through: `.chars()`, `.bytes()` or `.lines()`".into());
+        }
+        self.is_integer(inner).then(|| "to count up to it, write a range: `0..n`".into())
+    }
+
+    fn phrase_early_return(
+        &mut self,
+        result: Ty,
+        residual: Ty,
+        leaf: Predicate,
+    ) -> (String, Option<String>) {
+        if let Predicate::Trait(conversion, _) = leaf
+            && !self.is_lang(conversion.def, LangItem::FromResidual)
+            && let Some(from) = conversion.args.get(1).and_then(|arg| arg.as_type())
+        {
+            let (from, to) = (self.show(from), self.show(conversion.self_ty()));
+            return (
+                format!("`?` cannot convert the error `{from}` to `{to}`"),
+                Some(format!("implement `From<{from}>` for `{to}`, or convert it with `.map_err(…)`")),
+            );
+        }
+        let head = |ty: Ty| match ty.kind() {
+            TyKind::Adt(def, _) => def.as_lang_item(self.db),
+            _ => None,
+        };
+        let (given, help) = match (head(residual), head(result)) {
+            (Some(LangItem::Option), Some(LangItem::Result)) => {
+                ("`None`", "turn the `Option` into a `Result` with `.ok_or(…)`")
+            }
+            (Some(LangItem::Result), Some(LangItem::Option)) => {
+                ("an error", "drop the error with `.ok()`")
+            }
+            (Some(LangItem::Option), _) => ("`None`", "return an `Option`, or handle `None` here"),
+            _ => ("an error", "return a `Result`, or handle the error here"),
+        };
+        let message = format!("`?` may return {given}, but the result is `{}`", self.show(result));
+        (message, Some(help.to_owned()))
+    }
+
+    /// How the user can make a bound hold, where the type is theirs.
+    pub fn bound_help(&mut self, predicate: Predicate) -> Option<String> {
+        let Predicate::Trait(bound, _) = predicate else { return None };
+        let name = self.name(bound.def);
+        if matches!(bound.def.as_lang_item(self.db), Some(LangItem::Sized | LangItem::Send | LangItem::Sync))
+            && !matches!(bound.self_ty().kind(), TyKind::Param(_))
+        {
+            return None;
+        }
+        match bound.self_ty().kind() {
+            TyKind::Param(param) => Some(format!("add the bound `{}: {name}`", *param.name)),
+            TyKind::Adt(def, _) if !def.is_in_library(self.db) => {
+                let ty = self.name(def);
+                Some(match bound.def.is_in_library(self.db) && DERIVABLE.contains(&name.as_str()) {
+                    true => format!("put `#[derive({name})]` on `{ty}`"),
+                    false => format!("implement `{name}` for `{ty}`"),
+                })
+            }
+            TyKind::Float(_) if name == "Ord" => {
+                Some("floats have no total order; compare them with `total_cmp`".into())
+            }
+            _ => None,
+        }
+    }
+
+    /// Reports the first obligation that could be met in more than one way.
+    pub fn report_ambiguity(&mut self) {
+        let Some(&(predicate, cause)) = self.table.pending().first() else { return };
+        if !self.has_any_error() {
+            let bound = self.table.resolve(predicate).display(self.db);
+            let message = format!("type annotations needed: nothing decides how `{bound}` is met");
+            let error = self.error(Code::TypeMismatch, self.reasons[cause.0 as usize].node, message);
+            self.report(error.with_help("name the type, with `::<…>` or on a `let`"));
+        }
+    }
+}
