@@ -79,7 +79,9 @@ impl Checker<'_> {
     fn deref_step(&mut self, ty: Ty, node: Node) -> Option<Adjustment> {
         let (kind, target) = match self.builtin_pointee(ty) {
             Some(pointee) => (Adjust::Deref, pointee),
-            None => (Adjust::OverloadedDeref(Mutability::Shared), self.overloaded_pointee(ty, node)?),
+            None => {
+                (Adjust::OverloadedDeref(Mutability::Shared), self.overloaded_pointee(ty, node)?)
+            }
         };
         Some(Adjustment { kind, target: self.settle(target) })
     }

@@ -7,6 +7,7 @@ use teras_hir::{Code, DefId, DefKind, Diagnostic, LangItem, Node, Site};
 use super::checker::{Checker, at};
 use super::items;
 use crate::table::{Cause, Unproved};
+use crate::traits::environment::erased_predicates;
 use crate::{Fold, Predicate, TraitRef, Ty, TyKind};
 
 #[derive(Clone, Copy)]
@@ -18,7 +19,10 @@ pub(super) struct Reason {
 #[derive(Clone, Copy)]
 pub(super) enum Why {
     /// The predicate at `index` of a used item's erased predicates.
-    Bound { def: DefId, index: usize },
+    Bound {
+        def: DefId,
+        index: usize,
+    },
     /// The value of an associated type, or another step of inference itself.
     Projection,
     WellFormed,
@@ -30,18 +34,6 @@ pub(super) enum Why {
     Index,
     Repeat,
     Opaque,
-}
-
-const DERIVABLE: [&str; 9] =
-    ["Clone", "Copy", "Debug", "Default", "PartialEq", "Eq", "PartialOrd", "Ord", "Hash"];
-
-fn subject_of(predicate: Predicate) -> Option<Ty> {
-    match predicate {
-        Predicate::Trait(TraitRef { args, .. }, _) | Predicate::Projection { args, .. } => {
-            args.first()?.as_type()
-        }
-        _ => None,
-    }
 }
 
 impl Checker<'_> {
@@ -64,7 +56,8 @@ impl Checker<'_> {
                 continue;
             }
             if nodes.insert(reason.node) {
-                let error = self.unproved(Unproved { root, leaf, ..failure }, reason);
+                let found = self.table.resolve(failure.found);
+                let error = self.unproved(Unproved { root, leaf, found, ..failure }, reason);
                 self.report(error);
             }
         }
@@ -91,12 +84,14 @@ impl Checker<'_> {
         }
         let desugaring = self.expr_at(reason.node).and_then(|it| self.store.desugared.get(it));
         let phrased = match (failure.root, desugaring) {
-            (Predicate::Trait(root, _), _) => self.phrase(root, failure.leaf, reason.why, desugaring.copied()),
+            (Predicate::Trait(root, _), _) => {
+                self.phrase(root, failure.leaf, reason.why, desugaring.copied())
+            }
             _ => None,
         };
         let (message, help) = phrased.unzip();
         error.message = message.unwrap_or(error.message);
-        error.help = help.flatten().or_else(|| self.bound_help(failure.leaf)).or(error.help);
+        error.help = help.flatten().or(error.help);
         if desugaring.is_some() { error } else { self.name_requirer(error, failure.cause) }
     }
 
@@ -108,7 +103,7 @@ impl Checker<'_> {
             Expr::MethodCall { args, .. } => (args, 1),
             _ => return None,
         };
-        let subject = subject_of(items::erased_predicates(self.db, def)[index])?;
+        let subject = erased_predicates(self.db, def)[index].self_ty()?;
         let params = items::erased_sig(self.db, def).params;
         let mut mentions =
             (0..params.len()).filter(|&it| params[it].any_type(&mut |part| part == subject));
@@ -119,14 +114,17 @@ impl Checker<'_> {
     pub fn name_requirer(&mut self, error: Diagnostic, cause: Cause) -> Diagnostic {
         match self.reasons[cause.0 as usize].why {
             Why::Bound { def, index } => {
-                let bound = items::erased_predicates(self.db, def)[index].display(self.db);
+                let bound = erased_predicates(self.db, def)[index].display(self.db);
                 let note = format!("`{}` requires `{bound}`", items::qualified_name(self.db, def));
                 match def.is_in_library(self.db) {
+                    true if error.label.is_some() => error,
                     true => error.with_label(note),
                     false => error.with_related(Site::name(def), note),
                 }
             }
-            Why::Unsize(object) => error.with_label(format!("required to be a `{}`", self.show(object))),
+            Why::Unsize(object) => {
+                error.with_label(format!("required to be a `{}`", self.show(object)))
+            }
             _ => error,
         }
     }
@@ -141,7 +139,7 @@ impl Checker<'_> {
     ) -> Option<(String, Option<String>)> {
         let subject = root.self_ty();
         let shown = self.show(subject);
-        let other = root.args.get(1).and_then(|arg| arg.as_type());
+        let other = root.args.get().get(1).and_then(|arg| arg.as_type());
         let other_shown = other.map(|ty| self.show(ty)).unwrap_or_default();
         let lang = root.def.as_lang_item(self.db);
         let help = |text: &str| Some(text.to_owned());
@@ -186,24 +184,14 @@ impl Checker<'_> {
                 format!("`{shown}` cannot sanitize a `{other_shown}`"),
                 help("the built-in sanitizers take a `String` or a `&str`"),
             ),
-            (_, Some(LangItem::Fn | LangItem::FnMut | LangItem::FnOnce), _) => {
-                let sig = self.callable_sig(subject, self.body.root)?;
-                let takes = self.show(Ty::new(TyKind::Tuple(sig.params)));
-                if sig.is_unsafe {
-                    let message = format!("an `unsafe` function is not a `{}`", self.name(root.def));
-                    return Some((message, help("wrap the call in a closure with an `unsafe` block")));
-                }
-                let list = |tuple: &str| tuple.replace(",)", ")");
-                let (takes, given) = (list(&takes), list(&other_shown));
-                (format!("this takes `{takes}`, but it will be called with `{given}`"), None)
-            }
             _ => return None,
         })
     }
 
     fn operator_help(&mut self, symbol: &str, left: Ty, right: Ty) -> Option<String> {
         let pointees = [left, right].map(|it| self.builtin_pointee(it));
-        if symbol == "+" && pointees[0].is_some_and(|it| it == self.types.str || self.is_string(it)) {
+        if symbol == "+" && pointees[0].is_some_and(|it| it == self.types.str || self.is_string(it))
+        {
             return Some("join strings with `format!`, or start from an owned `String`".into());
         }
         let sides = [(pointees[0], right, "left"), (pointees[1], left, "right")];
@@ -229,12 +217,14 @@ impl Checker<'_> {
     ) -> (String, Option<String>) {
         if let Predicate::Trait(conversion, _) = leaf
             && !self.is_lang(conversion.def, LangItem::FromResidual)
-            && let Some(from) = conversion.args.get(1).and_then(|arg| arg.as_type())
+            && let Some(from) = conversion.args.get().get(1).and_then(|arg| arg.as_type())
         {
             let (from, to) = (self.show(from), self.show(conversion.self_ty()));
             return (
                 format!("`?` cannot convert the error `{from}` to `{to}`"),
-                Some(format!("implement `From<{from}>` for `{to}`, or convert it with `.map_err(…)`")),
+                Some(format!(
+                    "implement `From<{from}>` for `{to}`, or convert it with `.map_err(…)`"
+                )),
             );
         }
         let head = |ty: Ty| match ty.kind() {
@@ -256,28 +246,10 @@ impl Checker<'_> {
     }
 
     /// How the user can make a bound hold, where the type is theirs.
-    pub fn bound_help(&mut self, predicate: Predicate) -> Option<String> {
-        let Predicate::Trait(bound, _) = predicate else { return None };
-        let name = self.name(bound.def);
-        if matches!(bound.def.as_lang_item(self.db), Some(LangItem::Sized | LangItem::Send | LangItem::Sync))
-            && !matches!(bound.self_ty().kind(), TyKind::Param(_))
-        {
-            return None;
-        }
-        match bound.self_ty().kind() {
-            TyKind::Param(param) => Some(format!("add the bound `{}: {name}`", *param.name)),
-            TyKind::Adt(def, _) if !def.is_in_library(self.db) => {
-                let ty = self.name(def);
-                Some(match bound.def.is_in_library(self.db) && DERIVABLE.contains(&name.as_str()) {
-                    true => format!("put `#[derive({name})]` on `{ty}`"),
-                    false => format!("implement `{name}` for `{ty}`"),
-                })
-            }
-            TyKind::Float(_) if name == "Ord" => {
-                Some("floats have no total order; compare them with `total_cmp`".into())
-            }
-            _ => None,
-        }
+    pub fn bound_help(&self, bound: Predicate) -> Option<String> {
+        let failure =
+            Unproved { cause: Cause(0), root: bound, leaf: bound, is_overflow: false, found: None };
+        failure.diagnostic(self.db, Site::name(self.owner)).help
     }
 
     /// Reports the first obligation that could be met in more than one way.
@@ -286,7 +258,8 @@ impl Checker<'_> {
         if !self.has_any_error() {
             let bound = self.table.resolve(predicate).display(self.db);
             let message = format!("type annotations needed: nothing decides how `{bound}` is met");
-            let error = self.error(Code::TypeMismatch, self.reasons[cause.0 as usize].node, message);
+            let error =
+                self.error(Code::TypeMismatch, self.reasons[cause.0 as usize].node, message);
             self.report(error.with_help("name the type, with `::<…>` or on a `let`"));
         }
     }

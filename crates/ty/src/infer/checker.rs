@@ -3,9 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use teras_hir::diagnostic::Part;
 use teras_hir::store::{Expr, ExprId, Mutability, TypeId};
-use teras_hir::{
-    Body, Code, Db, DefId, Diagnostic, LangItem, Name, Node, Site, Store, lang_item,
-};
+use teras_hir::{Body, Code, Db, DefId, Diagnostic, LangItem, Name, Node, Site, Store, lang_item};
 
 use super::bounds::{Reason, Why};
 use super::cast::PendingCast;
@@ -14,6 +12,7 @@ use super::control::BreakTarget;
 use super::{Inference, items};
 use crate::lower::Lowering;
 use crate::table::{Answer, Cause, Table, Unproved, VarKind};
+use crate::traits::environment::erased_predicates;
 use crate::{Arg, Args, Fold, IntTy, Interned, OpaqueId, Param, Predicate, TraitRef, Ty, TyKind};
 
 pub(super) struct Checker<'db> {
@@ -235,7 +234,11 @@ impl<'db> Checker<'db> {
     pub fn attempt<T>(&mut self, attempt: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
         let snapshot = self.table.snapshot();
         let answer = attempt(self);
-        if answer.is_some() { self.table.commit(snapshot) } else { self.table.rollback(snapshot) }
+        if answer.is_some() {
+            self.table.commit(snapshot)
+        } else {
+            self.table.rollback(snapshot)
+        }
         answer
     }
 
@@ -274,7 +277,7 @@ impl<'db> Checker<'db> {
 
     /// Requires what `def` asks of its users.
     pub fn require_bounds(&mut self, def: DefId, args: Args, node: Node) {
-        for (index, predicate) in items::erased_predicates(self.db, def).iter().enumerate() {
+        for (index, predicate) in erased_predicates(self.db, def).iter().enumerate() {
             self.require(predicate.substitute(&args), node, Why::Bound { def, index });
         }
     }

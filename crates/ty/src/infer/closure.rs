@@ -40,7 +40,8 @@ impl Checker<'_> {
         body: ExprId,
         expect: Expect,
     ) -> Ty {
-        let mut expected = expect.hint().map(|it| self.expected_closure(it, params.len())).unwrap_or_default();
+        let mut expected =
+            expect.hint().map(|it| self.expected_closure(it, params.len())).unwrap_or_default();
         let mut is_broken = false;
         if let Some(wanted) = expected.params.filter(|wanted| wanted.len() != params.len()) {
             self.report_closure_arity(expr, params.len(), wanted);
@@ -131,7 +132,7 @@ impl Checker<'_> {
         for bound in bounds {
             let Some(kind) = self.closure_kind_of(bound.def) else { continue };
             expected.kind = Some(expected.kind.map_or(kind, |other| other.min(kind)));
-            if let Some(inputs) = bound.args.get(1).and_then(|arg| arg.as_type())
+            if let Some(inputs) = bound.args.get().get(1).and_then(|arg| arg.as_type())
                 && let TyKind::Tuple(params) = self.kind(inputs.erase())
             {
                 expected.params = Some(params);

@@ -92,7 +92,10 @@ impl Checker<'_> {
         let Some(last) = adjustments.last().copied() else { return };
         let borrows_mutably = adjustments.iter().any(|it| {
             use Mutability::Mutable;
-            matches!(it.kind, Adjust::Borrow { mutability: Mutable, .. } | Adjust::RawBorrow(Mutable))
+            matches!(
+                it.kind,
+                Adjust::Borrow { mutability: Mutable, .. } | Adjust::RawBorrow(Mutable)
+            )
         });
         let all = self.out.adjustments.entry(expr).or_default();
         match &mut all[..] {

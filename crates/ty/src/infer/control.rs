@@ -124,7 +124,9 @@ impl Checker<'_> {
         if !self.diverges && found != self.types.error {
             let message = "the `else` of a `let` must not reach its end";
             let error = self.error(Code::TypeMismatch, at(otherwise), message);
-            self.report_absent(error.with_help("end it with `return`, `break`, `continue` or `panic!`"));
+            self.report_absent(
+                error.with_help("end it with `return`, `break`, `continue` or `panic!`"),
+            );
             self.invalidate(otherwise);
         }
         self.diverges = diverged;

@@ -35,7 +35,7 @@ impl Checker<'_> {
         self.may_be_unsafe = sig.is_unsafe;
         self.has_errors |= sig.has_error();
         for (index, &pat) in self.body.params.iter().enumerate() {
-            let ty = sig.params.get(index).copied().unwrap_or(self.types.error);
+            let ty = sig.params.get().get(index).copied().unwrap_or(self.types.error);
             let ty = self.normalize(ty, Node::Pat(pat));
             self.check_pat(pat, ty);
         }
@@ -76,7 +76,8 @@ impl Checker<'_> {
         let diverged = std::mem::take(&mut self.diverges);
         let ty = self.check_expr_kind(expr, expect);
         let ty = self.table.shallow(ty);
-        self.diverges |= diverged || (ty == self.types.never && !self.unread_places.contains(&expr));
+        self.diverges |=
+            diverged || (ty == self.types.never && !self.unread_places.contains(&expr));
         self.has_errors |= ty == self.types.error;
         self.out.expr_types.insert(expr, ty);
         ty

@@ -56,7 +56,11 @@ impl Checker<'_> {
         // The first open type is reported, while the types of all variables can still be read.
         let bindings = self.out.binding_types.iter().map(|(id, &ty)| (Node::Binding(id), ty));
         let exprs = self.out.expr_types.iter().map(|(id, &ty)| (at(id), ty));
-        let mut types = bindings.filter(|it| self.is_written(it.0)).chain(exprs).collect::<Vec<_>>().into_iter();
+        let mut types = bindings
+            .filter(|it| self.is_written(it.0))
+            .chain(exprs)
+            .collect::<Vec<_>>()
+            .into_iter();
         if let Some((node, ty)) = types.find(|it| self.table.resolve(it.1).has_infer()) {
             self.report_unknown(ty, node);
         }
@@ -109,7 +113,8 @@ impl Checker<'_> {
         if ty.has_infer() {
             self.report_unknown(*ty, node);
             let error = self.types.error;
-            let sealed = rewrite(*ty, &mut |it| matches!(it.kind(), TyKind::Infer(_)).then_some(error));
+            let sealed =
+                rewrite(*ty, &mut |it| matches!(it.kind(), TyKind::Infer(_)).then_some(error));
             *ty = if sealed.has_infer() { error } else { sealed };
         }
     }
@@ -140,7 +145,8 @@ impl Checker<'_> {
         let mut ids: Vec<_> = self.out.opaque_types.keys().copied().collect();
         ids.sort_by_key(|id| id.written);
         for id in ids {
-            let mut is_own = |ty: Ty| matches!(ty.kind(), TyKind::Opaque(it, _) if it.owner == owner);
+            let mut is_own =
+                |ty: Ty| matches!(ty.kind(), TyKind::Opaque(it, _) if it.owner == owner);
             if self.out.opaque_types[&id].any_type(&mut is_own) {
                 let message = "the type behind this `impl Trait` would have to contain itself";
                 let node = Node::Type(Part::Signature, id.written);

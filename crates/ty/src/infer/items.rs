@@ -5,21 +5,11 @@ use teras_hir::resolve::traits_in_scope;
 use teras_hir::signature::{Function, SignatureKind};
 use teras_hir::{Db, DefId, DefKind, Name, signature};
 
-use crate::{FnSig, Fold, Predicate, Ty, TyKind, decl};
+use crate::{FnSig, Fold, Ty, TyKind, decl};
 
 #[salsa::tracked(returns(copy))]
 pub(super) fn erased_sig(db: &dyn Db, def: DefId) -> FnSig {
     decl::fn_sig(db, def).erase()
-}
-
-/// The predicates of an item that are about types.
-#[salsa::tracked(returns(deref))]
-pub(super) fn erased_predicates(db: &dyn Db, def: DefId) -> Vec<Predicate> {
-    decl::predicates(db, def).iter().filter(|it| is_about_types(it)).map(|it| it.erase()).collect()
-}
-
-fn is_about_types(predicate: &Predicate) -> bool {
-    matches!(predicate, Predicate::Trait(..) | Predicate::Projection { .. })
 }
 
 /// The erased type of a struct's last field, unless that is sized whatever the arguments are.

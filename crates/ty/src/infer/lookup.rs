@@ -9,6 +9,7 @@ use super::autoderef::Autoderef;
 use super::checker::{Checker, implements, reference};
 use super::items;
 use super::unsize::dyn_traits;
+use crate::table::{Answer, Cause, Table};
 use crate::{Arg, Args, Fold, Predicate, Ty, TyKind, decl, traits};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -62,10 +63,6 @@ pub(super) enum Subject {
 }
 
 impl Candidates {
-    pub fn from_traits(members: impl IntoIterator<Item = Candidate>) -> Candidates {
-        Candidates { from_traits: members.into_iter().collect(), ..Candidates::default() }
-    }
-
     pub fn all(&self) -> impl Iterator<Item = Candidate> + '_ {
         self.inherent.iter().chain(&self.from_traits).copied()
     }
@@ -97,11 +94,11 @@ impl Checker<'_> {
         match ty.kind() {
             TyKind::Infer(_) | TyKind::Error => return containers,
             TyKind::Param(_) => {
-                for predicate in traits::assumptions(self.db, self.owner) {
+                for predicate in self.table.assumptions() {
                     if let Predicate::Trait(bound, _) = predicate
                         && bound.args.first() == Some(&Arg::Type(ty))
                     {
-                        containers.push((bound.def, Some(bound.args.erase())));
+                        containers.push((bound.def, Some(bound.args)));
                     }
                 }
                 return containers;
@@ -143,7 +140,11 @@ impl Checker<'_> {
         let members = items::trait_members_in_scope(self.db, scope).get(name);
         for &item in members.into_iter().flatten() {
             let container = item.parent(self.db);
-            found.from_traits.extend(container.map(|it| Candidate { item, container: it, bound: None }));
+            found.from_traits.extend(container.map(|it| Candidate {
+                item,
+                container: it,
+                bound: None,
+            }));
         }
         if let Some(own) = self.enclosing_trait().and_then(|it| self.candidate(it, name))
             && !found.from_traits.contains(&own)
@@ -177,7 +178,9 @@ impl Checker<'_> {
                 }
                 TyKind::Array(element, _) => {
                     let slice = Ty::new(TyKind::Slice(element));
-                    forms.extend(BOTH.map(|it| (derefs, Passing::Unsized(it), reference(it, slice))));
+                    forms.extend(
+                        BOTH.map(|it| (derefs, Passing::Unsized(it), reference(it, slice))),
+                    );
                 }
                 _ => {}
             }
@@ -185,7 +188,11 @@ impl Checker<'_> {
         forms
     }
 
-    pub fn pick_method(&mut self, chain: &Autoderef, candidates: &Candidates) -> Result<Pick, Miss> {
+    pub fn pick_method(
+        &mut self,
+        chain: &Autoderef,
+        candidates: &Candidates,
+    ) -> Result<Pick, Miss> {
         for (derefs, passing, receiver) in self.receiver_forms(chain) {
             match self.pick(candidates, Subject::Receiver(receiver)) {
                 Ok(candidate) if self.is_hidden_by_edition(candidate, receiver) => {}
@@ -207,9 +214,8 @@ impl Checker<'_> {
 
     pub fn pick(&mut self, candidates: &Candidates, subject: Subject) -> Result<Candidate, Miss> {
         for group in [&candidates.inherent[..], &candidates.from_traits[..]] {
-            let applicable: SmallVec<[Candidate; 2]> = (group.iter().copied())
-                .filter(|&it| self.unmet_bound(it, subject).is_some_and(|unmet| unmet.is_none()))
-                .collect();
+            let applicable: SmallVec<[Candidate; 2]> =
+                (group.iter().copied()).filter(|&it| self.applies_to(it, subject)).collect();
             match applicable[..] {
                 [] => {}
                 [only] => return Ok(only),
@@ -223,24 +229,23 @@ impl Checker<'_> {
         Err(Miss::NotFound)
     }
 
-    /// `None` where the candidate is not for this type; else the bound that rules it out, if any.
-    pub fn unmet_bound(&mut self, candidate: Candidate, subject: Subject) -> Option<Option<Predicate>> {
-        let (declared, actual) = self.declared_subject(candidate, subject)?;
-        if !may_match(declared, actual) {
-            return None;
+    /// Whether the candidate is for this type, and the bounds of its impl or trait may hold.
+    pub fn applies_to(&mut self, candidate: Candidate, subject: Subject) -> bool {
+        if !self.declared_subject(candidate, subject).is_some_and(|(a, b)| may_match(a, b)) {
+            return false;
         }
         self.trial(|this| {
-            let args = this.match_candidate(candidate, subject)?;
-            let unmet = match (candidate.bound, candidate.container.kind(this.db)) {
-                (Some(_), _) => None,
-                (None, DefKind::Trait) => {
-                    Some(implements(candidate.container, args)).filter(|&it| !this.may_hold(it))
+            let Some(args) = this.match_candidate(candidate, subject) else { return false };
+            let container = candidate.container;
+            match (candidate.bound, container.kind(this.db)) {
+                (Some(_), _) => true,
+                (None, DefKind::Trait) => this.may_hold(implements(container, args)),
+                (None, _) => {
+                    let require =
+                        |table: &mut Table<'_>| table.require_predicates(container, args, Cause(0));
+                    this.table.probe_with(require) != Answer::No
                 }
-                (None, _) => (items::erased_predicates(this.db, candidate.container).iter())
-                    .map(|predicate| predicate.substitute(&args))
-                    .find(|&predicate| !this.may_hold(predicate)),
-            };
-            Some(unmet.map(|predicate| this.table.resolve(predicate)))
+            }
         })
     }
 
@@ -261,7 +266,7 @@ impl Checker<'_> {
         let (declared, actual) = self.declared_subject(candidate, subject)?;
         let args = candidate.bound.unwrap_or_else(|| self.table.fresh_args(candidate.container));
         let node = super::checker::at(self.body.root);
-        let args = self.normalize(args, node);
+
         let declared = self.normalize(declared.substitute(&args), node);
         self.unify(declared, actual).then_some(args)
     }

@@ -11,12 +11,12 @@ use super::lookup::{Miss, Passing, Pick, Subject};
 use super::{Adjust, Adjustment};
 use crate::{Ty, TyKind};
 
-impl Checker<'_> {
+impl<'db> Checker<'db> {
     pub fn check_method_call(
         &mut self,
         expr: ExprId,
         receiver: ExprId,
-        method: &Segment,
+        method: &'db Segment,
         args: &[ExprId],
         scope: DefId,
         expect: Expect,
@@ -63,7 +63,8 @@ impl Checker<'_> {
         let (generic_args, written) = self.member_args(def, parent, None, method, node);
         self.require_bounds(def, generic_args, node);
         let sig = self.instantiate_sig(def, generic_args, node);
-        if !self.check_arguments(Call { expr, def: Some(def), sig, args, has_receiver: true }, expect)
+        if !self
+            .check_arguments(Call { expr, def: Some(def), sig, args, has_receiver: true }, expect)
         {
             return self.types.error;
         }

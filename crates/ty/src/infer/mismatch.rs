@@ -12,7 +12,8 @@ use crate::{Fold, Ty, TyKind};
 impl Checker<'_> {
     pub fn report_mismatch(&mut self, expr: ExprId, found: Ty, expected: Ty, origin: Origin) {
         self.invalidate(expr);
-        let involves_unit = [found, expected].map(|it| self.table.shallow(it)).contains(&self.types.unit);
+        let involves_unit =
+            [found, expected].map(|it| self.table.shallow(it)).contains(&self.types.unit);
         // A stray or missing `;`, `}` or `->` shows as an unexpected `()`.
         if (self.body.has_syntax_error && involves_unit)
             || self.is_broken(found)
@@ -31,11 +32,18 @@ impl Checker<'_> {
         self.report(error);
     }
 
-    fn mismatch_message(&mut self, expr: ExprId, found: Ty, expected: Ty, origin: Origin) -> String {
-        let contains_itself = [(found, expected), (expected, found)].into_iter().any(|(var, ty)| {
-            let var = self.table.shallow(var);
-            self.is_unknown(var) && self.table.resolve(ty).any_type(&mut |part| part == var)
-        });
+    fn mismatch_message(
+        &mut self,
+        expr: ExprId,
+        found: Ty,
+        expected: Ty,
+        origin: Origin,
+    ) -> String {
+        let contains_itself =
+            [(found, expected), (expected, found)].into_iter().any(|(var, ty)| {
+                let var = self.table.shallow(var);
+                self.is_unknown(var) && self.table.resolve(ty).any_type(&mut |part| part == var)
+            });
         if contains_itself {
             return "the type of this value would have to contain itself".to_owned();
         }
@@ -60,7 +68,9 @@ impl Checker<'_> {
             Origin::Unknown | Origin::Condition | Origin::Statement => return error,
             Origin::Result => match &signature(db, self.owner).kind {
                 SignatureKind::Function(function) => match function.result {
-                    Some(ty) => (in_signature(self.owner, ty), "the result is declared here".into()),
+                    Some(ty) => {
+                        (in_signature(self.owner, ty), "the result is declared here".into())
+                    }
                     None => (Site::name(self.owner), "this function declares no result".into()),
                 },
                 &(SignatureKind::Const { ty, .. } | SignatureKind::Static { ty, .. }) => {
@@ -75,7 +85,8 @@ impl Checker<'_> {
                 return error;
             }
             Origin::Parameter(def, index) if def.kind(db) == DefKind::Function => {
-                let Some(param) = items::function(db, def).and_then(|it| it.params.get(index)) else {
+                let Some(param) = items::function(db, def).and_then(|it| it.params.get(index))
+                else {
                     return error;
                 };
                 let message = format!("`{}` asks for it here", items::qualified_name(db, def));
@@ -185,7 +196,9 @@ impl Checker<'_> {
         {
             let pointee = self.table.resolve(pointee);
             let is_copy = self.table.is_copy(pointee) || !matches!(found.kind(), TyKind::Ref(..));
-            return Some(if is_copy { "dereference it with `*`" } else { "copy it with `.clone()`" }.into());
+            return Some(
+                if is_copy { "dereference it with `*`" } else { "copy it with `.clone()`" }.into(),
+            );
         }
         for (item, wrapper) in
             [(LangItem::Option, "Some"), (LangItem::Result, "Ok"), (LangItem::Box, "Box::new")]
@@ -197,7 +210,8 @@ impl Checker<'_> {
                 return Some("take the value out with `?`, `match` or `.expect(…)`".into());
             }
         }
-        let sig = self.trial(|this| this.callable_sig(found, expr).map(|it| this.table.resolve(it)))?;
+        let sig =
+            self.trial(|this| this.callable_sig(found, expr).map(|it| this.table.resolve(it)))?;
         (!sig.result.has_infer() && self.could_be(sig.result, expected))
             .then(|| "call it: add parentheses, and its arguments".into())
     }
@@ -251,9 +265,13 @@ impl Checker<'_> {
                 let message = format!("type annotations needed: the type of `{name}` is not known");
                 let help = match self.is_unknown(ty) {
                     true => format!("write its type: `{name}: …`"),
-                    false => format!("write its type, with each `_` filled in: `{name}: {}`", self.show(ty)),
+                    false => format!(
+                        "write its type, with each `_` filled in: `{name}: {}`",
+                        self.show(ty)
+                    ),
                 };
-                let error = self.error(Code::TypeMismatch, Node::Binding(id), message).with_help(help);
+                let error =
+                    self.error(Code::TypeMismatch, Node::Binding(id), message).with_help(help);
                 match node {
                     Node::Binding(_) => error,
                     _ => error.with_related(self.site(node), "it must be known by here"),

@@ -61,7 +61,13 @@ struct Operation {
 }
 
 impl Checker<'_> {
-    pub fn check_unary(&mut self, expr: ExprId, op: UnaryOp, operand: ExprId, expect: Expect) -> Ty {
+    pub fn check_unary(
+        &mut self,
+        expr: ExprId,
+        op: UnaryOp,
+        operand: ExprId,
+        expect: Expect,
+    ) -> Ty {
         let hint = expect.hint().filter(|&ty| self.is_integer(ty) || self.is_float(ty));
         let ty = self.check_expr(operand, hint.map_or(Expect::Nothing, Expect::Hint));
         let ty = self.known(ty, at(operand));
@@ -195,7 +201,8 @@ impl Checker<'_> {
             self.solve();
         }
         let origin = Origin::Operand(left);
-        let found = checked.unwrap_or_else(|| self.check_expr(right, Expect::Type(right_ty, origin)));
+        let found =
+            checked.unwrap_or_else(|| self.check_expr(right, Expect::Type(right_ty, origin)));
         if !self.coerce(right, found, right_ty, origin) || self.is_broken(found) {
             return self.types.error;
         }
@@ -218,7 +225,8 @@ impl Checker<'_> {
         };
 
         // `&1 + 2` has the type of its numbers, whichever that turns out to be.
-        let (left_ty, right_ty) = (self.without_reference(left_ty), self.without_reference(right_ty));
+        let (left_ty, right_ty) =
+            (self.without_reference(left_ty), self.without_reference(right_ty));
         if self.is_builtin(family, left_ty, right_ty)
             && let Some(ty) = self.builtin_result(family, left_ty, right_ty)
             && !is_assignment

@@ -72,7 +72,8 @@ impl<'db> Checker<'db> {
         match variant.style {
             FieldStyle::Unit => Ty::new(TyKind::Adt(adt, args)),
             FieldStyle::Tuple if self.has_private_field(variant) => {
-                let message = format!("`{}` has private fields, so it cannot be built here", name());
+                let message =
+                    format!("`{}` has private fields, so it cannot be built here", name());
                 self.report(self.error(Code::PrivateItem, node, message))
             }
             FieldStyle::Tuple => Ty::new(TyKind::FnDef(variant.def, args)),
@@ -114,7 +115,7 @@ impl<'db> Checker<'db> {
 
     fn resolve_lowered(
         &mut self,
-        lowered: PathValue<'_>,
+        lowered: PathValue<'db>,
         path: &Path,
         node: Node,
         is_braced: bool,
@@ -147,7 +148,9 @@ impl<'db> Checker<'db> {
         let args = self.instantiate(written, node);
         let written = self.spelled(def, written);
         if written.is_some() {
-            args.iter().filter_map(|it| it.as_type()).for_each(|ty| self.require_well_formed(ty, node));
+            args.iter()
+                .filter_map(|it| it.as_type())
+                .for_each(|ty| self.require_well_formed(ty, node));
         }
         let value = match def.kind(self.db) {
             DefKind::Struct | DefKind::Union => Value::Variant { adt: def, index: 0, args },
@@ -208,7 +211,7 @@ impl<'db> Checker<'db> {
     fn resolve_associated(
         &mut self,
         written: Ty,
-        segment: &Segment,
+        segment: &'db Segment,
         scope: DefId,
         node: Node,
     ) -> Option<Resolved> {

@@ -28,7 +28,9 @@ fn subpatterns(pat: &Pat) -> Vec<PatId> {
     match pat {
         Pat::Missing | Pat::Wild | Pat::Literal(_) | Pat::Range { .. } | Pat::Path(_) => Vec::new(),
         Pat::Bind { subpattern, .. } => subpattern.iter().copied().collect(),
-        Pat::Tuple { items, .. } | Pat::TupleStruct { items, .. } | Pat::Or(items) => items.to_vec(),
+        Pat::Tuple { items, .. } | Pat::TupleStruct { items, .. } | Pat::Or(items) => {
+            items.to_vec()
+        }
         Pat::Struct { fields, .. } => fields.iter().map(|field| field.1).collect(),
         Pat::Slice { prefix, rest, suffix } => {
             prefix.iter().chain(rest).chain(suffix).copied().collect()
@@ -51,9 +53,11 @@ impl<'db> Checker<'db> {
         for &pat in pats {
             let reported = self.out.diagnostics.len();
             self.check_pat(pat, expected);
-            let is_mismatch = self.out.diagnostics.get(reported).is_some_and(|error| {
-                error.code == Code::TypeMismatch && error.label.is_some()
-            });
+            let is_mismatch = self
+                .out
+                .diagnostics
+                .get(reported)
+                .is_some_and(|error| error.code == Code::TypeMismatch && error.label.is_some());
             if is_mismatch && self.out.pat_types[pat] == self.types.error {
                 expected = self.types.error;
             }
@@ -192,7 +196,12 @@ impl<'db> Checker<'db> {
         self.demand(pat, ty, expected)
     }
 
-    fn check_range_pat(&mut self, pat: PatId, ends: [Option<ExprId>; 2], expected: Ty) -> Option<Ty> {
+    fn check_range_pat(
+        &mut self,
+        pat: PatId,
+        ends: [Option<ExprId>; 2],
+        expected: Ty,
+    ) -> Option<Ty> {
         let (expected, _) = self.peel(pat, expected, None);
         for end in ends.into_iter().flatten() {
             let ty = self.check_expr(end, Expect::Hint(expected));
@@ -404,7 +413,9 @@ impl<'db> Checker<'db> {
                 let elements = counted(elements, "element");
                 format!("this pattern is for {bound}{elements}, but the array has {len}")
             }
-            _ => format!("the length of `{}` is not known here; match a slice of it", self.show(ty)),
+            _ => {
+                format!("the length of `{}` is not known here; match a slice of it", self.show(ty))
+            }
         };
         self.report_absent(self.error(Code::TypeMismatch, node, message));
         None

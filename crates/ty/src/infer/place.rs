@@ -46,10 +46,11 @@ impl Checker<'_> {
                 TyKind::Error => return self.types.error,
                 TyKind::Tuple(types) => (name.parse::<usize>().ok())
                     .filter(|index| *name == index.to_string())
-                    .and_then(|index| Some((index, *types.get(index)?))),
+                    .and_then(|index| Some((index, *types.get().get(index)?))),
                 TyKind::Adt(def, args) => match self.find_field(def, name) {
                     Some((index, ty)) if is_field_visible(self.db, def, index, self.scope) => {
-                        if def.kind(self.db) == DefKind::Union && !self.unread_places.contains(&expr)
+                        if def.kind(self.db) == DefKind::Union
+                            && !self.unread_places.contains(&expr)
                         {
                             self.require_union_read(at(expr));
                         }

@@ -29,7 +29,7 @@ impl Checker<'_> {
         level: TypeId,
         expect: Expect,
     ) -> Ty {
-        let level = self.lower_level(level);
+        let level = self.lowering.level(level);
         self.out.levels.insert(expr, level);
         self.check_passed_through(value, expect)
     }
@@ -120,7 +120,7 @@ impl Checker<'_> {
     fn as_sanitized(&mut self, ty: Ty) -> Option<(Ty, Ty)> {
         match self.kind(ty) {
             TyKind::Adt(def, args) if self.is_lang(def, LangItem::Sanitized) => {
-                Some((args.first()?.as_type()?, args.get(1)?.as_type()?))
+                Some((args.first()?.as_type()?, args.get().get(1)?.as_type()?))
             }
             _ => None,
         }
@@ -144,7 +144,10 @@ impl Checker<'_> {
         let message = match self.as_sanitized(given) {
             Some((_, other)) if self.trial(|this| this.unify(other, sanitizer)) => return None,
             Some((_, other)) => {
-                format!("this is sanitized by `{}`, but `{name}` is required here", self.show(other))
+                format!(
+                    "this is sanitized by `{}`, but `{name}` is required here",
+                    self.show(other)
+                )
             }
             None if self.is_unknown(sanitizer) => {
                 "this is not sanitized, but a sanitized value is required here".to_owned()
@@ -171,7 +174,10 @@ impl Checker<'_> {
         if !((is_string && is_text) || self.trial(|this| this.unify(value_ty, content))) {
             return Some(error);
         }
-        Some(error.with_fix(FixHint::Sanitize { value: self.site(at(value)), sanitizer: Some(name) }))
+        Some(
+            error
+                .with_fix(FixHint::Sanitize { value: self.site(at(value)), sanitizer: Some(name) }),
+        )
     }
 
     /// The same for a `Sanitized` inside a container, where no fix can wrap the value.
@@ -195,8 +201,10 @@ impl Checker<'_> {
         }
         let (found, expected) = (self.without_references(found), self.without_references(expected));
         match (self.kind(found), self.kind(expected)) {
-            (TyKind::Adt(a, found), TyKind::Adt(b, expected)) if a == b => (found.iter().zip(&*expected))
-                .find_map(|(a, b)| self.missing_sanitizer(a.as_type()?, b.as_type()?)),
+            (TyKind::Adt(a, found), TyKind::Adt(b, expected)) if a == b => {
+                (found.iter().zip(&*expected))
+                    .find_map(|(a, b)| self.missing_sanitizer(a.as_type()?, b.as_type()?))
+            }
             (TyKind::Tuple(found), TyKind::Tuple(expected)) => {
                 found.iter().zip(&*expected).find_map(|(&a, &b)| self.missing_sanitizer(a, b))
             }

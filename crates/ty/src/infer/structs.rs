@@ -106,7 +106,12 @@ impl<'db> Checker<'db> {
         found == self.types.never && self.try_coerce(expr, found, target, false)
     }
 
-    fn check_absent_are_visible(&mut self, variant: &Variant, absent: &[usize], node: Node) -> bool {
+    fn check_absent_are_visible(
+        &mut self,
+        variant: &Variant,
+        absent: &[usize],
+        node: Node,
+    ) -> bool {
         let is_private = |&&it: &&usize| !is_field_visible(self.db, variant.def, it, self.scope);
         let Some(&index) = absent.iter().find(is_private) else { return true };
         self.report_private_field(variant.def, index, &variant.fields[index].0, node);
@@ -152,7 +157,8 @@ impl<'db> Checker<'db> {
         let mut absent: Vec<usize> = (0..declared.len()).filter(|&it| !is_named[it]).collect();
         for (name, node) in unknown.into_iter().filter(|it| !it.0.is_empty()) {
             let owner = items::qualified_name(self.db, variant.def);
-            let error = self.error(Code::NoMember, node, format!("`{owner}` has no field `{name}`"));
+            let error =
+                self.error(Code::NoMember, node, format!("`{owner}` has no field `{name}`"));
             let open = || absent.iter().map(|&index| &declared[index].0);
             let error = match nearest(name, open().cloned()) {
                 Some(near) => error.with_help(format!("did you mean `{near}`?")),

@@ -1,6 +1,8 @@
 //! Errors for a field, method or associated item that is not found, and what may have been meant.
 
-use teras_hir::resolve::{import_path, is_field_visible, is_visible, nearest, traits_in_scope};
+use teras_hir::resolve::{
+    import_path, is_field_visible, is_visible, may_lack_traits, nearest, traits_in_scope,
+};
 use teras_hir::store::{Desugaring, Expr, ExprId};
 use teras_hir::{Code, DefId, DefKind, Diagnostic, LangItem, Name, Node, Site};
 
@@ -61,7 +63,9 @@ impl Checker<'_> {
                         .filter(|(index, _)| is_field_visible(self.db, def, *index, self.scope));
                     names.extend(visible.map(|(_, field)| field.0.clone()));
                 }
-                TyKind::Tuple(items) => names.extend((0..items.len()).map(|it| it.to_string().into())),
+                TyKind::Tuple(items) => {
+                    names.extend((0..items.len()).map(|it| it.to_string().into()))
+                }
                 _ => {}
             }
         }
@@ -97,7 +101,8 @@ impl Checker<'_> {
         let forms = self.receiver_forms(chain);
         let subjects: Vec<_> = forms.iter().map(|form| Subject::Receiver(form.2)).collect();
         let node = Node::Member(expr);
-        let search = Search { node, name, scope, types: &types, subjects: &subjects, noun: "method" };
+        let search =
+            Search { node, name, scope, types: &types, subjects: &subjects, noun: "method" };
         let Some(mut error) = self.search_error(&search, candidates, miss) else { return };
         if let (Some(Desugaring::Macro(called)), Expr::MethodCall { receiver, .. }) =
             (self.store.desugared.get(expr), self.expr(expr))
@@ -127,7 +132,9 @@ impl Checker<'_> {
                 "`{name}` is a field: remove the parentheses, or call what it holds with `(….{name})()`"
             ));
         }
-        if let Some(function) = candidates.inherent.iter().find(|it| !items::is_method(self.db, it.item)) {
+        if let Some(function) =
+            candidates.inherent.iter().find(|it| !items::is_method(self.db, it.item))
+        {
             let path = items::qualified_name(self.db, function.item);
             return Some(format!("it takes no `self`; write `{path}`"));
         }
@@ -138,7 +145,9 @@ impl Checker<'_> {
         }
         let is_iterator_method =
             candidates.all().any(|it| self.is_lang(it.container, LangItem::Iterator));
-        if is_iterator_method && !self.candidates(search.types, "iter", search.scope).inherent.is_empty() {
+        if is_iterator_method
+            && !self.candidates(search.types, "iter", search.scope).inherent.is_empty()
+        {
             return Some(format!("`{name}` is a method of iterators; call `.iter()` first"));
         }
         self.general_help(search)
@@ -153,13 +162,15 @@ impl Checker<'_> {
         candidates: &Candidates,
         miss: Miss,
     ) {
-        let is_enum = matches!(ty.kind(), TyKind::Adt(def, _) if def.kind(self.db) == DefKind::Enum);
+        let is_enum =
+            matches!(ty.kind(), TyKind::Adt(def, _) if def.kind(self.db) == DefKind::Enum);
         let noun = match name.starts_with(char::is_uppercase) {
             true if is_enum => "variant",
             true => "associated constant",
             false => "associated function",
         };
-        let search = Search { node, name, scope, types: &[ty], subjects: &[Subject::Owner(ty)], noun };
+        let search =
+            Search { node, name, scope, types: &[ty], subjects: &[Subject::Owner(ty)], noun };
         let Some(mut error) = self.search_error(&search, candidates, miss) else { return };
         if error.code == Code::NoMember && error.help.is_none() {
             let variants = self.variant_help(ty, name).filter(|_| noun == "variant");
@@ -185,7 +196,7 @@ impl Checker<'_> {
     }
 
     fn applies(&mut self, candidate: Candidate, subjects: &[Subject]) -> bool {
-        subjects.iter().any(|&subject| self.unmet_bound(candidate, subject) == Some(None))
+        subjects.iter().any(|&subject| self.applies_to(candidate, subject))
     }
 
     /// `None` where an earlier error explains the miss.
@@ -203,17 +214,27 @@ impl Checker<'_> {
         if let Miss::Ambiguous(rivals) = miss {
             return Some(self.ambiguity(search, &shown, &rivals));
         }
-        if let Some(private) = candidates.private.iter().find(|it| self.applies(**it, search.subjects)) {
+        if let Some(private) =
+            candidates.private.iter().find(|it| self.applies(**it, search.subjects))
+        {
             let path = items::qualified_name(self.db, private.item);
             let error = self.error(Code::PrivateItem, node, format!("`{path}` is private"));
             return Some(match private.item.is_in_library(self.db) {
                 true => error,
-                false => error.with_related(Site::name(private.item), "declared here without `pub`"),
+                false => {
+                    error.with_related(Site::name(private.item), "declared here without `pub`")
+                }
             });
         }
         if let Some(help) = self.import_help(search) {
-            let message = format!("the {noun} `{name}` of `{shown}` is in a trait that is not in scope");
+            let message =
+                format!("the {noun} `{name}` of `{shown}` is in a trait that is not in scope");
             return Some(self.error(Code::NoMember, node, message).with_help(help));
+        }
+        // The member may be in a trait whose import or bound has an error.
+        let mut assumptions = self.table.assumptions().iter();
+        if may_lack_traits(self.db, search.scope) || assumptions.any(|it| it.has_error()) {
+            return None;
         }
         let Some(leaf) = self.blocking_bound(search, candidates) else {
             let message = format!("`{shown}` has no {noun} `{name}`");
@@ -238,7 +259,8 @@ impl Checker<'_> {
             error = error.with_related(Site::name(rival.item), "it could be this one");
         }
         let traits = rivals.iter().filter(|it| it.container.kind(self.db) == DefKind::Trait);
-        let paths: Vec<_> = traits.map(|it| format!("`{}`", items::qualified_name(self.db, it.item))).collect();
+        let paths: Vec<_> =
+            traits.map(|it| format!("`{}`", items::qualified_name(self.db, it.item))).collect();
         error.with_help(match paths.is_empty() {
             true => "write the type with all its arguments".to_owned(),
             false => format!("name the one that you mean: {}", paths.join(" or ")),
@@ -246,7 +268,11 @@ impl Checker<'_> {
     }
 
     /// The bound that keeps an impl for this type from applying.
-    fn blocking_bound(&mut self, search: &Search<'_>, candidates: &Candidates) -> Option<Predicate> {
+    fn blocking_bound(
+        &mut self,
+        search: &Search<'_>,
+        candidates: &Candidates,
+    ) -> Option<Predicate> {
         for candidate in candidates.all() {
             for &subject in search.subjects {
                 let leaf = self.trial(|this| {
@@ -303,8 +329,11 @@ impl Checker<'_> {
     /// A near name, or else a trait that would give the type this member.
     fn general_help(&mut self, search: &Search<'_>) -> Option<String> {
         let db = self.db;
-        let owners: Vec<DefId> =
-            self.all_traits().into_iter().filter(|it| self.candidate(*it, search.name).is_some()).collect();
+        let owners: Vec<DefId> = self
+            .all_traits()
+            .into_iter()
+            .filter(|it| self.candidate(*it, search.name).is_some())
+            .collect();
         let owner = owners.iter().find(|it| traits_in_scope(db, search.scope).contains(it));
         let subject = self.table.resolve(*search.types.last()?);
         let implementing = owner.or(owners.first()).and_then(|&owner| {
@@ -322,11 +351,14 @@ impl Checker<'_> {
         }
         let mut names = Vec::new();
         for container in containers.into_iter().rev() {
-            for member in container.children(db).iter().filter(|it| is_visible(db, **it, search.scope)) {
+            for member in
+                container.children(db).iter().filter(|it| is_visible(db, **it, search.scope))
+            {
                 let name = self.name(*member);
                 if name != search.name
                     && nearest(search.name, [name.clone()]).is_some()
-                    && (self.candidate(container, name)).is_some_and(|it| self.applies(it, search.subjects))
+                    && (self.candidate(container, name))
+                        .is_some_and(|it| self.applies(it, search.subjects))
                 {
                     names.push(name.clone());
                 }

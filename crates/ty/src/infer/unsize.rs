@@ -7,6 +7,7 @@ use super::bounds::Why;
 use super::checker::{Checker, Expect, Origin, at, implements, type_args};
 use super::coerce::{borrow, can_weaken};
 use super::{Adjust, Adjustment, items};
+use crate::traits::environment::erased_predicates;
 use crate::{Arg, Args, DynTy, Fold, Predicate, TraitRef, Ty, TyKind, decl, traits};
 
 /// How far the last fields of structs are followed; a struct that holds itself has no end.
@@ -67,7 +68,8 @@ impl Checker<'_> {
             }
             (TyKind::Adt(def, args), TyKind::Adt(other, wanted)) if def == other => {
                 let index = args.iter().position(|arg| arg.as_type().is_some())?;
-                let (pointee, wanted) = (args[index].as_type()?, wanted.get(index)?.as_type()?);
+                let (pointee, wanted) =
+                    (args[index].as_type()?, wanted.get().get(index)?.as_type()?);
                 if !self.may_unsize(pointee, wanted) || !self.is_smart_pointer(def, index, 0) {
                     return None;
                 }
@@ -87,7 +89,7 @@ impl Checker<'_> {
         }
         let mut is_param =
             |ty: Ty| matches!(ty.kind(), TyKind::Param(param) if param.index as usize == index);
-        let must_be_sized = items::erased_predicates(db, def).iter().any(|predicate| {
+        let must_be_sized = erased_predicates(db, def).iter().any(|predicate| {
             matches!(predicate, Predicate::Trait(bound, _)
                 if self.is_lang(bound.def, LangItem::Sized)
                     && bound.args[0].as_type().is_some_and(is_param))
@@ -175,7 +177,9 @@ impl Checker<'_> {
         }
         let has_principal = wanted.principal.is_none_or(|(def, args)| {
             let mut namesakes = bounds.iter().filter(|bound| bound.def == def);
-            namesakes.any(|bound| self.table.unify_args(Args::from_slice(&bound.args[1..]), args).is_ok())
+            namesakes.any(|bound| {
+                self.table.unify_args(Args::from_slice(&bound.args[1..]), args).is_ok()
+            })
         });
         has_principal
             && wanted.bindings.iter().all(|&(assoc, ty)| {
@@ -189,7 +193,9 @@ impl Checker<'_> {
             return false;
         };
         let mentions = |ty: Ty, index: usize| {
-            ty.any_type(&mut |it| matches!(it.kind(), TyKind::Param(p) if p.index as usize == index))
+            ty.any_type(
+                &mut |it| matches!(it.kind(), TyKind::Param(p) if p.index as usize == index),
+            )
         };
         let changed = (0..args.len()).map(|index| {
             let is_free = mentions(last.1, index) && !others.iter().any(|it| mentions(it.1, index));

@@ -152,7 +152,13 @@ impl<'a, 'db> UseFinder<'a, 'db> {
         let ty = *self.checker.out.binding_types.get(binding)?;
         let is_outside = self.checker.store.bindings[binding].closure != Some(self.closure);
         let steps = Vec::new();
-        is_outside.then_some(Place { binding, steps, ty, is_cut: false, is_behind_raw_pointer: false })
+        is_outside.then_some(Place {
+            binding,
+            steps,
+            ty,
+            is_cut: false,
+            is_behind_raw_pointer: false,
+        })
     }
 
     fn field(&self, place: Place, owner: Ty, index: usize, ty: Ty) -> Place {
@@ -217,7 +223,9 @@ impl<'a, 'db> UseFinder<'a, 'db> {
             }
             Expr::Match { scrutinee, arms } => {
                 self.destructure(*scrutinee, arms.iter().map(|arm| arm.pat));
-                self.consume_all(arms.iter().flat_map(|arm| arm.guard.into_iter().chain([arm.body])));
+                self.consume_all(
+                    arms.iter().flat_map(|arm| arm.guard.into_iter().chain([arm.body])),
+                );
             }
             &(Expr::Break { value, .. } | Expr::Return(value)) => self.consume_all(value),
             Expr::MethodCall { receiver, args, .. } if !has_callee => {
@@ -256,7 +264,8 @@ impl<'a, 'db> UseFinder<'a, 'db> {
     fn inner_closure(&mut self, inner: ExprId) {
         for Use { place, access, at } in self.checker.captured_places(inner) {
             let ty = place.ty;
-            let place = self.variable(place.binding).map(|it| Place { steps: place.steps, ty, ..it });
+            let place =
+                self.variable(place.binding).map(|it| Place { steps: place.steps, ty, ..it });
             match access {
                 Access::Move => self.take(place, ty, at),
                 _ => self.record(place, access, at),
@@ -354,7 +363,11 @@ impl<'a, 'db> UseFinder<'a, 'db> {
             }
         }
         for (index, field) in fields {
-            self.match_pat(self.field(place.clone(), ty, index, self.matched_type(field)), field, at);
+            self.match_pat(
+                self.field(place.clone(), ty, index, self.matched_type(field)),
+                field,
+                at,
+            );
         }
     }
 }

@@ -49,7 +49,7 @@ fn align_parts(pattern: Ty, written: Ty, args: &mut [Arg]) {
     }
 }
 
-impl Checker<'_> {
+impl<'db> Checker<'db> {
     /// Erases something written, with a variable for each hole.
     pub fn instantiate<T: Fold>(&mut self, written: T, node: Node) -> T {
         self.has_errors |= written.has_error();
@@ -100,7 +100,7 @@ impl Checker<'_> {
         def: DefId,
         parent: Args,
         written_parent: Option<&[Arg]>,
-        segment: &Segment,
+        segment: &'db Segment,
         node: Node,
     ) -> (Args, Option<Args>) {
         let holes = hole_args(self.db, def);
@@ -118,7 +118,9 @@ impl Checker<'_> {
         }
         let own = self.instantiate(Args::from_slice(&written[count..]), node);
         if !segment.args.is_empty() {
-            own.iter().filter_map(|it| it.as_type()).for_each(|ty| self.require_well_formed(ty, node));
+            own.iter()
+                .filter_map(|it| it.as_type())
+                .for_each(|ty| self.require_well_formed(ty, node));
         }
         (parent.iter().chain(&*own).copied().collect(), self.spelled(def, written))
     }
