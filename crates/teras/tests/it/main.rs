@@ -5,4 +5,5 @@ mod client;
 mod command;
 mod features;
 mod protocol;
+mod running;
 mod support;
