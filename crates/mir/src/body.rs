@@ -2,6 +2,10 @@
 //!
 //! A panic ends the process, so there are no unwind edges, and the checks on arithmetic and
 //! indexing are part of those operations.
+//!
+//! A temporary or result of type `()` or `!` may never be assigned. A call or aggregate is written
+//! to a whole local that none of its operands names. Only locals that can be borrowed have storage
+//! statements, and a `StorageDead` may come without a `StorageLive`.
 
 use la_arena::{Arena, Idx};
 use teras_hir::store::{BinaryOp, BindingId, ExprId, Mutability, UnaryOp};
@@ -241,11 +245,43 @@ impl Bodies {
 
 impl Place {
     pub fn ty(&self, body: &Body) -> Ty {
-        self.projections.last().map_or(body.locals[self.local].ty, |step| step.ty)
+        self.projections.last().map_or_else(|| body.locals[self.local].ty, |step| step.ty)
+    }
+
+    pub fn project(mut self, kind: ProjectionKind, ty: Ty) -> Place {
+        self.projections.push(Projection { kind, ty });
+        self
+    }
+}
+
+impl From<Local> for Place {
+    fn from(local: Local) -> Place {
+        Place { local, projections: Vec::new() }
+    }
+}
+
+impl From<Mutability> for BorrowKind {
+    fn from(mutability: Mutability) -> BorrowKind {
+        match mutability {
+            Mutability::Shared => BorrowKind::Shared,
+            Mutability::Mutable => BorrowKind::Mutable,
+        }
     }
 }
 
 impl Operand {
+    pub(crate) fn constant(constant: Constant, ty: Ty, site: Site) -> Operand {
+        Operand { kind: OperandKind::Constant(constant, ty), site }
+    }
+
+    pub(crate) fn copied(place: impl Into<Place>, site: Site) -> Operand {
+        Operand { kind: OperandKind::Copy(place.into()), site }
+    }
+
+    pub(crate) fn moved(place: impl Into<Place>, site: Site) -> Operand {
+        Operand { kind: OperandKind::Move(place.into()), site }
+    }
+
     pub fn place(&self) -> Option<&Place> {
         match &self.kind {
             OperandKind::Copy(place) | OperandKind::Move(place) => Some(place),

@@ -1,19 +1,89 @@
 //! The control-flow graph, moves and destructors of TERAS bodies.
+//!
+//! `build` makes a *draft* of each body. The checks read the draft, and `elaborate` turns it into
+//! the MIR that the flow checker reads and the JIT runs.
 
+mod access;
 mod body;
+mod build;
+mod constness;
+mod context;
+mod draft;
+mod elaborate;
+mod graph;
+mod lints;
+mod moves;
+mod mutability;
+mod pattern;
+mod pretty;
+mod scalar;
+mod source_place;
+mod types;
 
 pub use body::*;
+pub use pretty::pretty;
 use teras_hir::{Db, DefId, Diagnostic};
+
+use crate::draft::Drafts;
+use crate::moves::Initialization;
+use crate::mutability::MutabilityCheck;
+use crate::source_place::Names;
+use crate::types::Types;
 
 /// The bodies of a function, constant or static as they run: each `Drop` left in them drops a
 /// value that is wholly there. `None` for an item without a body.
 ///
-/// Code with errors still has MIR, in which `Rvalue::Unknown` stands for what is broken.
-pub fn mir(_db: &dyn Db, _def: DefId) -> Option<&Bodies> {
-    todo!()
+/// Blocks are numbered in reverse postorder, and each is reachable. Code with errors still has MIR,
+/// in which `Rvalue::Unknown` stands for what is broken.
+pub fn mir(db: &dyn Db, def: DefId) -> Option<&Bodies> {
+    elaborated(db, def).as_ref()
 }
 
 /// Errors of patterns, moves, initialisation, mutability and borrows.
-pub fn diagnostics(_db: &dyn Db, _def: DefId) -> &[Diagnostic] {
-    todo!()
+pub fn diagnostics(db: &dyn Db, def: DefId) -> &[Diagnostic] {
+    checked(db, def)
+}
+
+#[salsa::tracked]
+fn drafts(db: &dyn Db, def: DefId) -> Option<Drafts> {
+    build::build(db, def)
+}
+
+#[salsa::tracked]
+fn elaborated(db: &dyn Db, def: DefId) -> Option<Bodies> {
+    let types = Types::new(db, def);
+    let (main, closures) = drafts(db, def).as_ref()?.bodies.split_first()?;
+    let closures = closures.iter().filter_map(|draft| {
+        Some((draft.closure.as_ref()?.expr, elaborate::elaborate(&types, draft.clone())))
+    });
+    Some(Bodies { closures: closures.collect(), main: elaborate::elaborate(&types, main.clone()) })
+}
+
+#[salsa::tracked]
+fn checked(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
+    let (Some(drafts), Some(source)) = (drafts(db, def), teras_hir::body(db, def)) else {
+        return Vec::new();
+    };
+    let types = Types::new(db, def);
+    let mut diagnostics = drafts.diagnostics.clone();
+    let mut mutability = MutabilityCheck::default();
+    for draft in &drafts.bodies {
+        let names = Names::new(&types, &source.store, draft);
+        let initialization = Initialization::new(&types, draft);
+        if !source.has_syntax_error {
+            mutability.check(&names, &initialization);
+        }
+        if !drafts.is_broken {
+            diagnostics.extend(moves::check(&names, &initialization));
+        }
+    }
+    diagnostics.extend(mutability.diagnostics);
+    if !drafts.is_broken && !def.is_derived(db) {
+        diagnostics.extend(constness::check(&types, &source.store));
+        diagnostics.extend(lints::check(&types, &source.store, &mutability.mutated));
+    }
+    // A guard is built once for each alternative of its pattern.
+    let mut seen = rustc_hash::FxHashSet::default();
+    diagnostics.retain(|diagnostic| seen.insert((diagnostic.code, diagnostic.site)));
+    diagnostics
 }

@@ -1,0 +1,112 @@
+//! Match guards. A guard runs before its arm owns anything, and may not change what is matched.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashSet;
+use teras_hir::store::{ExprId, Mutability};
+use teras_hir::{Code, Diagnostic, Node, Site};
+
+use super::Builder;
+use super::decision::{Bound, Test, TestKind};
+use super::scope::Target;
+use crate::access::AccessKind;
+use crate::body::*;
+use crate::draft::Pointee;
+use crate::graph::index;
+use crate::types;
+
+/// The places that a match tests, and those that hold them.
+#[derive(Default)]
+pub(super) struct TestedPlaces(FxHashSet<Place>);
+
+impl TestedPlaces {
+    pub fn add(&mut self, tests: &VecDeque<Test>) {
+        for Test { place, kind } in tests {
+            if let TestKind::Any(options) = kind {
+                options.iter().for_each(|option| self.add(option));
+            }
+            let mut place = place.clone();
+            while self.0.insert(place.clone()) && place.projections.pop().is_some() {}
+        }
+    }
+}
+
+impl Builder<'_> {
+    /// Runs the guard, and goes on with the variables bound or leaves to `refused`.
+    pub(super) fn bind_guarded(
+        &mut self,
+        bindings: Vec<Bound>,
+        guard: ExprId,
+        refused: Target,
+        tested: &TestedPlaces,
+        scrutinee: Site,
+    ) {
+        // A variable that gives no power over the matched value can be bound at once.
+        let (early, late): (Vec<Bound>, Vec<Bound>) = bindings.into_iter().partition(|bound| {
+            let is_mutable = self.cx.store.bindings[bound.binding].is_mutable;
+            match (&bound.place, bound.by_ref) {
+                (None, _) => true,
+                (Some(_), Some(mutability)) => !is_mutable && mutability == Mutability::Shared,
+                (Some(place), None) => !is_mutable && self.cx.types.is_copy(self.place_ty(place)),
+            }
+        });
+        self.bind_all(early, scrutinee);
+        late.iter().for_each(|bound| self.lend_to_guard(bound));
+
+        let site = self.cx.expr_site(guard);
+        let first = self.start_block(site);
+        let (passed, failed) = (self.new_block(), self.new_block());
+        self.branch(guard, passed, failed);
+        self.check_guard(first, tested, scrutinee);
+        self.current = failed;
+        self.exit_to(refused, site);
+
+        self.current = passed;
+        for bound in &late {
+            self.guard_variables.remove(&bound.binding);
+        }
+        self.bind_all(late, scrutinee);
+    }
+
+    /// Lets the guard see a variable's future value through a shared reference.
+    fn lend_to_guard(&mut self, bound: &Bound) {
+        let Some(mut place) = bound.place.clone() else { return };
+        let site = self.cx.site(Node::Binding(bound.binding));
+        let ty = self.cx.binding_ty(bound.binding);
+        if let Some(mutability) = bound.by_ref {
+            place = self.compute(Rvalue::Borrow(mutability.into(), place), ty, site).into();
+        }
+        let reference_ty = types::reference(Mutability::Shared, ty);
+        let reference = self.compute(Rvalue::Borrow(BorrowKind::Shared, place), reference_ty, site);
+        self.guard_variables.insert(bound.binding, reference);
+        self.pointers.insert(reference, Pointee::GuardVariable(bound.binding));
+    }
+
+    /// The guard's code is in the blocks from `first` on.
+    fn check_guard(&self, first: BlockId, tested: &TestedPlaces, scrutinee: Site) {
+        if self.cx.is_broken() {
+            return;
+        }
+        for block in index(first)..self.body.blocks.len() {
+            self.body.blocks[BlockId::from_raw((block as u32).into())].accesses(|_, access| {
+                let verb = match access.kind {
+                    AccessKind::Move => "move",
+                    _ if access.is_mutation() => "change",
+                    _ => return,
+                };
+                if tested.0.contains(&access.place()) {
+                    let message = format!("a guard cannot {verb} the value that is being matched");
+                    self.cx.report(
+                        Diagnostic::error(Code::BorrowConflict, access.site, message)
+                            .with_label(format!("this may {verb} it"))
+                            .with_related(
+                                scrutinee,
+                                "it is matched here, and other arms rely on what was seen",
+                            )
+                            .with_help("do this before the `match`, or inside the arm"),
+                    );
+                }
+            });
+        }
+    }
+}
