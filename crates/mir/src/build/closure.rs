@@ -40,6 +40,15 @@ impl Builder<'_> {
         Some(Rvalue::Aggregate(Aggregate::Closure, operands.collect()))
     }
 
+    /// Whether the place `expr` is part of a variable from outside the closure that is being built.
+    pub(super) fn is_in_outer_variable(&self, expr: ExprId) -> bool {
+        match self.cx.store.exprs[expr] {
+            Expr::Local(binding) => self.is_closure && !self.variables.contains_key(&binding),
+            Expr::Field { base, .. } | Expr::Deref(base) => self.is_in_outer_variable(base),
+            _ => false,
+        }
+    }
+
     fn captured_projections(&self, capture: &Capture) -> Vec<Projection> {
         let mut ty = self.cx.binding_ty(capture.binding);
         let project = |&step: &CaptureStep| {

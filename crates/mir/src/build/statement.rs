@@ -165,6 +165,12 @@ impl<'a> Builder<'a> {
         written: Option<(Ty, Site)>,
     ) -> Place {
         let Some((written, written_at)) = written else { return self.scrutinee(value) };
+        // A closure may capture less than the whole, and `_` may name what is moved.
+        if self.is_place(value)
+            && (pattern.variables().is_empty() || self.is_in_outer_variable(value.expr))
+        {
+            return self.scrutinee(value);
+        }
         let has_borrows =
             pattern.any(|kind| matches!(kind, PatternKind::Bind { by_ref: Some(_), .. }));
         if !self.is_place(value) || (self.cx.types.is_copy(self.ty(value)) && !has_borrows) {

@@ -51,16 +51,16 @@ impl<'a> Checker<'a> {
         }
         let paths = &self.initialization.paths;
         let own = |path: PathId| path..path + 1;
-        let goes_through_pointer =
-            || access.projections.iter().any(|step| step.kind == ProjectionKind::Deref);
+        let is_indexed =
+            || access.projections.iter().any(|step| matches!(step.kind, ProjectionKind::Index(_)));
         let needed = match (self.initialization.lookup(&access), access.kind) {
             (Lookup::Untracked, _) => return,
-            (_, Mention) if !goes_through_pointer() => return,
-            (Lookup::Exact(inside), Write | Mention) => match paths.paths[inside.start].parent {
+            (_, Mention) if !is_indexed() => return,
+            (Lookup::Exact(inside), Write) => match paths.paths[inside.start].parent {
                 Some(parent) => own(parent),
                 None => return,
             },
-            (Lookup::Exact(inside), Inspect) => own(inside.start),
+
             (Lookup::Exact(inside), _) => inside,
             (Lookup::Inside(path), _) => own(path),
             (Lookup::SomeElement(path), _) => paths.subtree(path),
