@@ -87,3 +87,6 @@ fn checked(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     diagnostics.retain(|diagnostic| seen.insert((diagnostic.code, diagnostic.site)));
     diagnostics
 }
+
+#[cfg(test)]
+mod tests;
