@@ -21,5 +21,6 @@ pub use ids::{Crate, Db, DefId, DefKind, File, Name};
 pub use items::Visibility;
 pub use items::scan::parse;
 pub use lang::{LangItem, lang_item};
+pub use manifest::MANIFEST_NAME;
 pub use signature::{Signature, signature};
 pub use store::{Body, Store, body};

@@ -7,15 +7,22 @@ use crate::diagnostic::{Code, Diagnostic, Site};
 use crate::ids::{Crate, Db, DefId, DefKind, File};
 use crate::items::files::module_file;
 use crate::items::scan::{ImportPlace, parse, scan};
-use crate::items::{Detail, Import, Item, contents, declaring_unit, unit_of};
+use crate::items::{Detail, Import, ImportKind, Item, contents, declaring_unit, unit_of};
 use crate::locate::modules_in;
+use crate::manifest::direct_dependencies;
 use crate::resolve::def_map::{ImportId, Origin, Problem, def_map};
 use crate::resolve::describe_failure;
+use crate::resolve::unused::unused_imports;
 use crate::resolve::walk::{Failure, Walk};
 
 /// Errors of syntax, modules, imports and lowering, for all items of the crate in one file.
 pub fn file_diagnostics(db: &dyn Db, krate: Crate, file: File) -> Vec<Diagnostic> {
     let mut diagnostics = Vec::new();
+    if file == krate.root(db) {
+        let site = Site::text(krate.root_module(db), TextRange::default());
+        let faults = direct_dependencies(db, krate).iter().filter_map(|it| it.krate.as_ref().err());
+        diagnostics.extend(faults.map(|why| Diagnostic::error(Code::UnresolvedName, site, why)));
+    }
     for (position, module) in modules_in(db, krate, file).enumerate() {
         if position == 0 {
             diagnostics.extend(syntax_errors(db, module, file));
@@ -28,6 +35,8 @@ pub fn file_diagnostics(db: &dyn Db, krate: Crate, file: File) -> Vec<Diagnostic
         let problems = def_map(db, krate).problems.iter();
         let own = problems.filter(|problem| unit_of_problem(db, problem) == Some(module));
         diagnostics.extend(own.filter_map(|problem| describe(db, problem)));
+        let unused = unused_imports(db, krate).iter().filter(|id| unit_of(db, id.scope) == module);
+        diagnostics.extend(unused.filter_map(|&id| unused_import(db, id)));
     }
     // Each name of `use missing::{a, b}` fails at the same place.
     let mut seen = rustc_hash::FxHashSet::default();
@@ -92,7 +101,19 @@ fn unit_of_problem(db: &dyn Db, problem: &Problem) -> Option<DefId> {
     }
 }
 
-pub(crate) fn import_source(db: &dyn Db, id: ImportId) -> Option<(&Import, &ImportPlace)> {
+fn unused_import(db: &dyn Db, id: ImportId) -> Option<Diagnostic> {
+    let (import, place) = import_source(db, id)?;
+    let path = import.path.segments.join("::");
+    let message = match import.kind {
+        ImportKind::Glob => format!("nothing from `{path}::*` is used"),
+        ImportKind::Single { .. } => format!("`{path}` is imported but never used"),
+    };
+    let warning =
+        Diagnostic::warning(Code::UnusedImport, Site::text(id.scope, place.range), message);
+    Some(warning.with_help("remove this import"))
+}
+
+fn import_source(db: &dyn Db, id: ImportId) -> Option<(&Import, &ImportPlace)> {
     let import = contents(db, id.scope)?.imports().get(id.index)?;
     Some((import, scan(db, unit_of(db, id.scope)).imports.get(&id)?))
 }

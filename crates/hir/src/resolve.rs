@@ -5,6 +5,7 @@ pub(crate) mod def_map;
 mod explain;
 pub(crate) mod imports;
 pub(crate) mod known;
+pub(crate) mod unused;
 pub(crate) mod walk;
 
 use rustc_hash::FxHashSet;

@@ -3,7 +3,7 @@ use std::fs;
 use teras_hir::Db;
 use teras_hir::database::decode;
 
-use crate::{check, errors, small_database};
+use crate::{check, errors, load, small_database};
 
 #[test]
 fn modules_find_their_files() {
@@ -69,4 +69,52 @@ fn byte_order_marks_pick_the_encoding() {
     assert_eq!(decode(b"\xFE\xFF\0f\0n").unwrap(), "fn");
     assert!(decode(b"\xFF\xFEf").is_err());
     assert!(decode(b"\xFF\xFE\0\xD8").is_err());
+}
+
+#[test]
+fn a_manifest_names_other_crates() {
+    check(
+        r#"
+        extern crate shape_kit;
+        use shape_kit::area;
+        fn main() { area(); ::units::metre(); shape_kit::metre(); }
+        fn inside() { shape_kit::internal(); } //~ private-item
+        fn indirect() { base::one(); } //~ unresolved-name
+//- teras.toml
+        [package]
+        name = "app"
+        [dependencies]
+        shape-kit = { path = "kit" }
+        units.path = "units.teras"
+//- kit/teras.toml
+        [dependencies]
+        units = { path = "../units.teras" }
+        base = { path = "../base" }
+//- kit/src/lib.teras
+        pub use units::*;
+        pub fn area() { base::one(); }
+        pub(crate) fn internal() {}
+//- units.teras
+        pub fn metre() {}
+//- base/lib.teras
+        pub fn one() {}
+"#,
+    );
+}
+
+#[test]
+fn a_faulty_manifest_says_where() {
+    let message = |manifest: &str| {
+        let mut db = small_database();
+        let back = "//- a/lib.teras\n//- a/teras.toml\n[dependencies]\napp.path = '../main.teras'";
+        let krate = load(&mut db, &format!("//- teras.toml\n{manifest}\n{back}"));
+        errors(&db, krate).into_iter().map(|error| error.message).collect::<String>()
+    };
+    assert!(message("\n[dependencies").starts_with("/fixture/teras.toml:2: "));
+    assert!(message("[dependences]").contains("only `[package]` and `[dependencies]`"));
+    assert!(message("[dependencies]\nb = '1.0'").contains("`b = { path = "));
+    assert!(
+        message("[dependencies]\nb.path = 'b'").contains("there is no `/fixture/b/lib.teras` or")
+    );
+    assert!(message("[dependencies]\na.path = 'a'").contains("depends on this crate in turn"));
 }

@@ -79,26 +79,41 @@ fn lowers(program: &str, expected: Expect) {
 
 #[test]
 fn loops_and_question_marks() {
-    lowers("fn f(v: V) { for x in v { x?; } }", expect![[r#""#]]);
-    lowers("fn f(c: C) { while c {} }", expect![[r#""#]]);
+    lowers(
+        "fn f(v: V) { for x in v { x?; } }",
+        expect![
+            "{ match into_iterator::into_iter(v#0) { iterator#1 => loop match iterator::next(&iterator#1) { option::None => break, option::Some(x#2) => { match try_branch(x#2) { control_flow::Continue(value#3) => value#3, control_flow::Break(residual#4) => return try_from_residual(residual#4) };  } } } }"
+        ],
+    );
+    lowers("fn f(c: C) { while c {} }", expect!["{ loop if c#0 {  } else break }"]);
 }
 
 #[test]
 fn names_find_the_nearest_meaning() {
     lowers(
         "const K: u8 = 0; fn f(x: X) { let x = x; { fn x() {} x; } match x { K => x, None => K, k => k } }",
-        expect![[r#""#]],
+        expect!["{ let x#1 = x#0; { x;  }; match x#1 { K => x#1, None => K, k#2 => k#2 } }"],
     );
 }
 
 #[test]
 fn assignment_destructures() {
-    lowers("fn f(a: A, b: B) { (a, _, Some(*b)) = g(); *g() = 1; }", expect![[r#""#]]);
+    lowers(
+        "fn f(a: A, b: B) { (a, _, Some(*b)) = g(); *g() = 1; }",
+        expect![
+            "{ { let (part#2, Wild, Some(part#3)) = g(); a#0 = part#2; *b#1 = part#3;  }; *g() = 1;  }"
+        ],
+    );
 }
 
 #[test]
 fn format_strings() {
-    lowers(r#"fn f(w: W) { println!("a{{{:+w$?}", 7) }"#, expect![[r#""#]]);
+    lowers(
+        r#"fn f(w: W) { println!("a{{{:+w$?}", 7) }"#,
+        expect![[
+            r#"{ print(match (&7, &w#0) { (argument#1, argument#2) => { let formatter#3 = fmt_new(); fmt_literal(&formatter#3, "a{"); fmt_options(&formatter#3, Literal(Char(' ')), 0, 65, *argument#2, 0); fmt_debug(&formatter#3, argument#1); fmt_literal(&formatter#3, "\n"); fmt_finish(formatter#3) } }) }"#
+        ]],
+    );
 }
 
 #[test]
@@ -106,11 +121,13 @@ fn security_forms_leave_rust_methods_alone() {
     lowers(
         r#"type Pay = Labeled<u8, User>;
         fn f(x: X) { Labeled::new(x); Pay::new(x); x.label(User); x.label(x); x.taint<Database>(); declassify!(x, Public, "r", when: x) }"#,
-        expect![[r#""#]],
+        expect![
+            "{ raise(x#0); raise(x#0); raise(x#0); x#0.label(x#0); raise(x#0); if x#0 option::Some(declassify(x#0)) else option::None }"
+        ],
     );
     lowers(
         "struct Labeled; struct User; impl Labeled { fn label() {} } fn f(x: X) { Labeled::new(x); x.label(User); x.label(System) }",
-        expect![[r#""#]],
+        expect!["{ Labeled::new(x#0); x#0.label(User); raise(x#0) }"],
     );
 }
 

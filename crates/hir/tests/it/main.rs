@@ -46,7 +46,7 @@ fn text_at(db: &dyn Db, site: Site) -> &str {
 }
 
 /// This stage's errors, and those of the paths in expressions, which the type checker would resolve.
-fn errors(db: &dyn Db, krate: Crate) -> Vec<Diagnostic> {
+fn diagnostics(db: &dyn Db, krate: Crate) -> Vec<Diagnostic> {
     let files = krate.files(db).iter();
     let mut errors: Vec<Diagnostic> =
         files.flat_map(|&file| file_diagnostics(db, krate, file)).collect();
@@ -61,18 +61,23 @@ fn errors(db: &dyn Db, krate: Crate) -> Vec<Diagnostic> {
             }
         }
     }
-    errors.retain(Diagnostic::is_error);
     errors
 }
 
-/// Demands exactly one error for each `//~ code` mark, on its line, and no other.
+fn errors(db: &dyn Db, krate: Crate) -> Vec<Diagnostic> {
+    diagnostics(db, krate).into_iter().filter(Diagnostic::is_error).collect()
+}
+
+/// Demands exactly one error for each `//~ code` mark, on its line, and no other. Warnings
+/// count only where one is marked.
 #[track_caller]
 fn check(fixture: &str) {
     let mut db = small_database();
     let krate = load(&mut db, fixture);
     let mut found = Vec::new();
     let mut messages = String::new();
-    for error in errors(&db, krate) {
+    let has_warnings = fixture.contains("//~ unused");
+    for error in diagnostics(&db, krate).into_iter().filter(|it| has_warnings || it.is_error()) {
         let place = error.site.locate(&db);
         let source = place.file.source(&db);
         let line =

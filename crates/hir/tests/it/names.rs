@@ -268,3 +268,34 @@ fn traits_come_from_imports_blocks_and_the_prelude() {
     let clone = library_item(&db, &["clone", "Clone"]).unwrap();
     assert_eq!(krate.impls_of_trait(&db, clone), [find(&db, krate, "Clone for S")]);
 }
+
+#[test]
+fn unused_imports_are_warnings() {
+    check(
+        "
+        mod m { pub fn f() {} pub fn g() {} pub struct S; pub const N: u8 = 1; pub enum E { A }
+            pub trait Called { fn call(&self); } pub trait Idle { fn idle(&self); } }
+        use m::f; //~ unused-import
+        use m::{g, N, Called};
+        use m::Idle; //~ unused-import
+        use m::Idle as _; //~ unused-import
+        use m::E::*; //~ unused-import
+        use std::clone::Clone;
+        use std::collections;
+        use collections::HashMap;
+        pub use m::E;
+        #[derive(Clone)] struct T(Array<N>);
+        fn main() { use m::S; S.call(); }
+        fn shadowed() { let f = 1; f; }
+        mod tests { use super::*; fn t(map: HashMap) { g(); } }
+        mod traits_only { use crate::m::*; fn t(s: u8) { s.idle(); } }
+        ",
+    );
+    check(
+        "
+        fn f() {}
+        mod broken { use crate::f; fn t() { unknown!(f()); } } //~ unresolved-name
+        mod whole { use crate::f; } //~ unused-import
+        ",
+    );
+}
