@@ -288,7 +288,7 @@ fn unused_imports_are_warnings() {
         fn main() { use m::S; S.call(); }
         fn shadowed() { let f = 1; f; }
         mod tests { use super::*; fn t(map: HashMap) { g(); } }
-        mod traits_only { use crate::m::*; fn t(s: u8) { s.idle(); } }
+        mod traits_only { use crate::m::*; fn t(s: u8) { s.call(); } }
         ",
     );
     check(
