@@ -7,14 +7,15 @@ use rustc_hash::FxHashMap;
 use teras_hir::Site;
 use teras_mir as mir;
 use teras_mir::{
-    Aggregate, BorrowKind, Callee, Constant, LocalKind, OperandKind, ProjectionKind, Rvalue,
-    StatementKind, TerminatorKind,
+    Aggregate, Callee, LocalKind, OperandKind, ProjectionKind, Rvalue, StatementKind,
+    TerminatorKind,
 };
 use teras_runtime::Failure;
 use teras_ty::{Args, Ty, TyKind};
 
 use super::builder::Builder;
 use super::place::{Datum, Place};
+use super::sharing::Sharing;
 use crate::error::{Result, Stop, is_reachable};
 use crate::ir::{BlockId, Exit, POINTER, Value};
 use crate::layout::Laid;
@@ -86,7 +87,9 @@ impl<'db> Lowering<'_, '_, 'db> {
             let datum = self.builder.declare_parameter(layout);
             self.locals.insert(param, Storage::Frame(self.builder.spill(&datum)?));
         }
-        self.alias_large_constants()?;
+        let sharing = Sharing::find(body);
+        self.alias_large_constants(&sharing)?;
+        self.alias_large_initializers(&sharing)?;
         for (local, decl) in body.locals.iter() {
             if self.locals.contains_idx(local) {
                 continue;
@@ -108,39 +111,28 @@ impl<'db> Lowering<'_, '_, 'db> {
     }
 
     /// Without this, `TABLE[i]` would copy the whole table each time.
-    fn alias_large_constants(&mut self) -> Result<()> {
-        let mut writes: ArenaMap<mir::Local, u32> = ArenaMap::default();
-        let mut constants = Vec::new();
-        let mut count = |place: &mir::Place| *writes.entry(place.local).or_default() += 1;
-        for block in self.body.blocks.values() {
-            for statement in &block.statements {
-                let StatementKind::Assign(place, rvalue) = &statement.kind else { continue };
-                count(place);
-                match rvalue {
-                    Rvalue::Borrow(BorrowKind::Mutable | BorrowKind::TwoPhase, borrowed)
-                    | Rvalue::RawBorrow(_, borrowed) => count(borrowed),
-                    Rvalue::Use(mir::Operand {
-                        kind: OperandKind::Constant(Constant::Item(def, args), _),
-                        ..
-                    }) if place.projections.is_empty() => {
-                        constants.push((place.local, *def, *args))
-                    }
-                    _ => {}
-                }
-            }
-            if let TerminatorKind::Call { result, .. } = &block.terminator.kind {
-                count(result);
-            }
-        }
-        for (local, def, args) in constants {
+    fn alias_large_constants(&mut self, sharing: &Sharing) -> Result<()> {
+        for &(local, def, args) in &sharing.constants {
             let layout = self.layout(self.body.locals[local].ty)?;
-            let is_fixed =
-                writes[local] == 1 && !layout.has_cell && !self.locals.contains_idx(local);
-            if is_fixed && layout.leaves.is_none() {
+            if layout.leaves.is_none() && !layout.has_cell && !self.locals.contains_idx(local) {
                 let args = self.builder.concrete_args(args, self.args);
                 if let Some(place) = self.builder.shared_constant(def, args, layout)? {
                     self.locals.insert(local, Storage::Constant(place));
                 }
+            }
+        }
+        Ok(())
+    }
+
+    /// Builds a large value in its variable, which saves a copy and half the stack.
+    fn alias_large_initializers(&mut self, sharing: &Sharing) -> Result<()> {
+        for &(variable, temporary) in &sharing.initializers {
+            self.enter(self.body.locals[variable].site);
+            let layout = self.layout(self.body.locals[variable].ty)?;
+            let locals = [variable, temporary];
+            if layout.leaves.is_none() && !locals.iter().any(|&it| self.locals.contains_idx(it)) {
+                let storage = Storage::Frame(self.builder.temporary(layout));
+                self.locals.extend(locals.map(|local| (local, storage)));
             }
         }
         Ok(())

@@ -10,6 +10,7 @@ mod foreign;
 mod glue;
 mod intrinsics;
 mod place;
+mod sharing;
 mod start;
 mod variant;
 mod vtable;

@@ -112,6 +112,7 @@ impl Builder<'_, '_> {
                     self.store(place.address.plus(leaf.offset), value);
                 }
             }
+            Datum::Stored { place: from, .. } if from.address == place.address => {}
             Datum::Stored { place: from, .. } => self.push(Instruction::CopyMemory {
                 to: place.address,
                 from: from.address,
