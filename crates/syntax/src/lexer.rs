@@ -97,12 +97,13 @@ const MAX_SUSPECT_STRINGS: usize = 4;
 
 pub(crate) fn lex(text: &str) -> Lexed {
     let mut best = Lexer::run(text, None);
-    let Some(first_error) = best.errors.first().map(|error| u32::from(error.range.start())) else {
+    let Some(first_error) = best.errors.first().map(|error| error.range.start().into()) else {
         return best;
     };
+    let last_start = scan::line_end(text, first_error) as u32;
     // A lost quote turns the rest of the file inside out, and shows only much later.
     let suspects: Vec<usize> = (best.tokens.iter())
-        .filter(|token| token.start <= first_error && matches!(token.kind, K::Str | K::ByteStr))
+        .filter(|token| token.start <= last_start && matches!(token.kind, K::Str | K::ByteStr))
         .filter(|token| runs_over_code(&text[token.start as usize..token.end as usize]))
         .map(|token| token.start as usize)
         .take(MAX_SUSPECT_STRINGS)

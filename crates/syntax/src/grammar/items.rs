@@ -59,10 +59,10 @@ pub(super) fn items(p: &mut Parser, group: &Group, owner: Owner) {
             && !at_item(p)
             && !(p.starts_line(0) && at_macro_item(p))
         {
-            p.skip_unexpected(match p.kind() {
-                K::LetKw => "an item; `let` belongs in a function, so use `const` or `static` here",
-                _ => "an item such as `fn` or `struct`",
-            });
+            if p.at(K::LetKw) {
+                p.misread("`let` belongs in a function; out here, use `const` or `static`");
+            }
+            p.skip_unexpected("an item such as `fn` or `struct`");
         }
     });
 }
@@ -89,10 +89,7 @@ fn item_kind(p: &Parser) -> Option<K> {
     }
     let after_unsafe = usize::from(p.at(K::UnsafeKw));
     if p.nth(ahead) == K::FnKw {
-        // A pointer type has no name.
-        return (!matches!(p.nth(ahead + 1), K::LParen | K::Lt)
-            || p.starts_line(0) && p.previous() != K::Comma)
-            .then_some(K::Function);
+        return Some(K::Function);
     }
     Some(match p.nth(after_unsafe) {
         K::TraitKw => K::Trait,

@@ -32,7 +32,16 @@ pub(super) fn at_type(p: &Parser) -> bool {
             p.kind(),
             LParen | LBracket | Amp | AmpAmp | Star | Bang | Underscore | DynKw | ImplKw | ForKw
         )
-        || matches!(p.kind(), FnKw | UnsafeKw | ExternKw) && !super::items::at_item(p)
+        || matches!(p.kind(), FnKw | UnsafeKw | ExternKw) && at_fn_pointer(p)
+}
+
+/// Unlike a function, a pointer type has no name.
+fn at_fn_pointer(p: &Parser) -> bool {
+    let mut ahead = 0;
+    for qualifier in [K::UnsafeKw, K::ExternKw, K::Str] {
+        ahead += usize::from(p.nth(ahead) == qualifier);
+    }
+    p.nth(ahead) == K::FnKw && p.nth(ahead + 1) != K::Ident
 }
 
 pub(super) fn ty(p: &mut Parser) {

@@ -39,6 +39,10 @@ impl Balance {
         }
     }
 
+    pub(super) fn is_even(&self) -> bool {
+        self.0 == [0; 3]
+    }
+
     pub(super) fn has_surplus(&self, kind: K) -> bool {
         weight(kind).is_some_and(|(index, weight)| self.0[index] * weight > 0)
     }
@@ -62,7 +66,7 @@ pub(crate) struct Group {
 
 impl Group {
     /// Whether the opener ends its line and the content is indented under it.
-    fn is_indented(&self) -> bool {
+    pub(super) fn is_indented(&self) -> bool {
         self.first.starts_line && self.first.indent > self.open.indent
     }
 }
@@ -178,11 +182,13 @@ impl Parser<'_> {
 
     /// How far ahead the token after the group is, given how far ahead its opener is.
     pub(crate) fn after_group(&self, opener: usize) -> Option<usize> {
+        let (delimiter, _) = weight(self.nth(opener))?;
         let mut depth = 0;
         for ahead in opener.. {
             self.lookahead_fuel.set(self.lookahead_fuel.get().checked_sub(1)?);
             let kind = Some(self.nth(ahead)).filter(|&kind| kind != K::Eof)?;
-            depth += weight(kind).map_or(0, |(_, weight)| weight);
+            depth +=
+                weight(kind).filter(|&(it, _)| it == delimiter).map_or(0, |(_, weight)| weight);
             if depth <= 0 {
                 return Some(ahead + 1);
             }

@@ -25,7 +25,7 @@ const CONFUSIONS: &[(K, &[K])] = &[
     (K::Eq, &[K::Colon, K::FatArrow]),
     (K::EqEq, &[K::Eq]),
     (K::Arrow, &[K::FatArrow, K::Dot]),
-    (K::FatArrow, &[K::Arrow, K::GtEq]),
+    (K::FatArrow, &[K::Arrow]),
     (K::RParen, &[K::RBracket, K::RBrace]),
     (K::RBracket, &[K::RParen, K::RBrace]),
     (K::RBrace, &[K::RParen, K::RBracket]),
@@ -67,6 +67,14 @@ struct Edit {
     inserts: Option<K>,
 }
 
+/// A lone error is usually code that is half typed, such as `x.`, and the editor needs all of it.
+#[derive(Clone, Copy)]
+enum Scope {
+    Delimiters,
+    KeepingTokens,
+    All,
+}
+
 #[derive(Clone, Copy)]
 struct Checkpoint {
     position: usize,
@@ -94,12 +102,15 @@ impl Parser<'_> {
             }
             !is_over
         };
+        // The repair of an enclosing unit may yet explain the errors in here.
+        let is_outermost = self.reports.iter().rev().take(FAR).all(|report| report.is_settled);
+        let max_edits = if is_outermost { MAX_EDITS_PER_UNIT } else { 0 };
         loop {
             let mut start = self.checkpoint();
             let mut goes_on = step(self, group);
-            for _ in 0..MAX_EDITS_PER_UNIT {
-                let Some(error) = self.error_to_repair(&start) else { break };
-                let Some(edit) = self.best_edit(&start, error, group, &step) else { break };
+            for _ in 0..max_edits {
+                let Some((error, scope)) = self.error_to_repair(&start) else { break };
+                let Some(edit) = self.best_edit(&start, error, scope, group, &step) else { break };
                 self.apply(&mut start, edit);
                 goes_on = step(self, group);
             }
@@ -120,13 +131,18 @@ impl Parser<'_> {
         }
     }
 
-    /// The position of the first error, unless it is alone and cost nothing.
-    fn error_to_repair(&self, start: &Checkpoint) -> Option<usize> {
+    /// The position of the first error, and which edits are worth trying for it.
+    fn error_to_repair(&self, start: &Checkpoint) -> Option<(usize, Scope)> {
         let reports = &self.reports[start.reports..];
         let first = reports.iter().find(|report| !report.is_settled)?;
-        let is_harmless =
-            reports.len() == 1 && self.skipped == start.skipped && self.current.starts_line;
-        (!is_harmless).then_some(first.position)
+        let scope =
+            match (reports.len() == 1 && self.skipped == start.skipped, self.current.starts_line) {
+                (true, true) if start.balance.is_even() => return None,
+                (true, true) => Scope::Delimiters,
+                (true, false) => Scope::KeepingTokens,
+                (false, _) => Scope::All,
+            };
+        Some((first.position, scope))
     }
 
     /// Keeps only the first of the errors that belong to this unit itself.
@@ -145,9 +161,14 @@ impl Parser<'_> {
         }
     }
 
-    fn candidates(&self, start: &Checkpoint, error: usize) -> Vec<Edit> {
+    fn candidates(&self, start: &Checkpoint, error: usize, scope: Scope) -> Vec<Edit> {
         let mut edits = Vec::new();
-        for position in (start.position.max(error.saturating_sub(FAR))..=error).rev() {
+        let far = start.position.max(error.saturating_sub(FAR));
+        // A delimiter lost in the first line may show only after the block that this line opens.
+        let first_line = (start.position..far)
+            .take(FAR)
+            .take_while(|&it| it == start.position || !self.tokens[it].starts_line);
+        for position in (far..=error).rev().chain(first_line) {
             let token = self.tokens[position];
             let is_near = error - position <= NEAR;
             let is_real = token.start < token.end;
@@ -170,6 +191,16 @@ impl Parser<'_> {
             let insertions = INSERTIONS.iter().filter(|&&kind| may_add(kind) && is_in_reach(kind));
             edits.extend(insertions.map(|&kind| edit(false, Some(kind))));
         }
+        edits.retain(|edit| {
+            let kind = edit.inserts.unwrap_or(self.tokens[edit.position].kind);
+            match scope {
+                Scope::Delimiters => is_delimiter(kind),
+                Scope::KeepingTokens => {
+                    is_delimiter(kind) || !edit.deletes || edit.position == error
+                }
+                Scope::All => true,
+            }
+        });
         edits.sort_by_key(|edit| self.implausibility(edit));
         edits
     }
@@ -192,6 +223,7 @@ impl Parser<'_> {
         &mut self,
         start: &Checkpoint,
         error: usize,
+        scope: Scope,
         group: &Group,
         step: &dyn Fn(&mut Parser, &Group) -> bool,
     ) -> Option<Edit> {
@@ -199,7 +231,7 @@ impl Parser<'_> {
         self.repair_fuel = self.repair_fuel.checked_sub(self.position - start.position)?;
         let mut best = None;
         let mut furthest = error + MIN_PROGRESS;
-        for edit in self.candidates(start, error) {
+        for edit in self.candidates(start, error, scope) {
             self.repair_fuel =
                 self.repair_fuel.checked_sub(error - start.position + MIN_PROGRESS)?;
             let mut tokens = self.tokens[start.position..end].to_vec();
@@ -213,6 +245,15 @@ impl Parser<'_> {
             // Lookahead goes wrong just before the place where the tokens are cut off.
             let is_cut_off =
                 end < self.tokens.len() - 1 && stop + MIN_PROGRESS >= trial.tokens.len();
+            if trial.failed_at.is_none()
+                && trial.range().is_empty()
+                && !trial.at(K::Eof)
+                && group.is_indented()
+                && !is_cut_off
+            {
+                // Ending the whole list here would pass any trial. Layout says where it ends.
+                continue;
+            }
             let is_complete = trial.failed_at.is_none() && trial.at(group.close);
             if is_cut_off || is_complete && start.position + stop + 1 >= error {
                 return Some(edit);
