@@ -11,7 +11,8 @@
 //!
 //! Directives stand on lines of their own and nest. `@let NAME = text` binds a name up to the end
 //! of its block. `${NAME}` is `$NAME` where a letter follows. `$(x#,)N` repeats `x#,` for `#` from
-//! 0 up to the value of `N`, and `$[x#,]N` does the same for text with unbalanced parentheses.
+//! 0 up to the value of `N`, and `$[x#,]N` does the same for text with unbalanced parentheses. In
+//! the items of a `@for`, `~` stands for a space.
 
 type Bindings = Vec<(String, String)>;
 
@@ -54,7 +55,7 @@ fn expand_block(mut lines: &[&str], outer: &Bindings, out: &mut String) -> Resul
                 for item in items.split_whitespace() {
                     let mut inner = bindings.clone();
                     let pairs = subject.split(", ").zip(item.split(':'));
-                    inner.extend(pairs.map(|(name, value)| (name.to_owned(), value.to_owned())));
+                    inner.extend(pairs.map(|(name, value)| (name.to_owned(), value.replace('~', " "))));
                     expand_block(body, &inner, out)?;
                 }
             }
@@ -87,7 +88,9 @@ fn substitute(line: &str, bindings: &Bindings) -> Result<String, String> {
             _ => {
                 let (value, after) = look_up(after, bindings)?;
                 out.push_str(value);
-                rest = after;
+                // An empty name takes its space with it, so that `&$MUT T` gives `&T`.
+                let stands_alone = value.is_empty() && out.ends_with(['&', ' ']);
+                rest = if stands_alone { after.strip_prefix(' ').unwrap_or(after) } else { after };
                 continue;
             }
         };
