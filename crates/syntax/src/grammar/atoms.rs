@@ -203,7 +203,11 @@ pub(super) fn guard(p: &mut Parser) {
     if p.at(K::IfKw) {
         let marker = p.start();
         p.bump();
-        exprs::expr(p);
+        let allows_let = p.at(K::LetKw);
+        if allows_let {
+            p.complain("a guard cannot use `let`; match the value inside the arm", p.range());
+        }
+        exprs::expr_with(p, Rules { allows_let, ..Rules::PLAIN });
         p.complete(marker, K::Guard);
     }
 }

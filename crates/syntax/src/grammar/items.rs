@@ -54,17 +54,17 @@ pub(super) fn items(p: &mut Parser, group: &Group, owner: Owner) {
             item_after_attributes(p, marker, owner);
         }
         // What follows counts with the item, which a typo may have cut short.
-        while !p.at_end(group)
-            && !p.at(K::Pound)
-            && !at_item(p)
-            && !(p.starts_line(0) && at_macro_item(p))
-        {
+        while !p.at_end(group) && !at_next_item(p) {
             if p.at(K::LetKw) {
                 p.misread("`let` belongs in a function; out here, use `const` or `static`");
             }
             p.skip_unexpected("an item such as `fn` or `struct`");
         }
     });
+}
+
+fn at_next_item(p: &Parser) -> bool {
+    p.at(K::Pound) || at_item(p) || p.starts_line(0) && at_macro_item(p)
 }
 
 fn at_macro_item(p: &Parser) -> bool {

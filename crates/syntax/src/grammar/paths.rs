@@ -6,7 +6,7 @@ use super::{Elements, K, Parser, atoms, delimited, effects, generics, lifetime, 
 pub(super) enum Mode {
     /// No arguments.
     Use,
-    /// No arguments, and `use` is a name.
+    /// No arguments, and `use` and `unsafe` are names.
     Attribute,
     /// Arguments follow `::`.
     Expr,
@@ -57,7 +57,7 @@ fn segment(p: &mut Parser, mode: Mode) {
     if is_segment_start(p.kind()) {
         p.leaf(K::NameRef);
         arguments(p, mode);
-    } else if mode == Mode::Attribute && p.at(K::UseKw) {
+    } else if mode == Mode::Attribute && matches!(p.kind(), K::UseKw | K::UnsafeKw) {
         p.bump_as(K::Ident);
         p.complete(marker, K::NameRef);
     } else {

@@ -47,6 +47,7 @@ fn mistakes_in_bodies() {
         "let a = Vec<u8>::new();",
         "let a = B { c = 1 };",
         "match a { 1 -> b, _ => c }",
+        "match a { b if let C = b => 1 }",
         "for a b {}",
         "g(\"a);",
         "g('ab c');",
@@ -91,6 +92,8 @@ fn mistakes_in_bodies() {
             expected `:`, found `=`
         fn f() {\n    match a { 1 ‹->› b, _ => c }\n}
             expected `=>`, found `->`
+        fn f() {\n    match a { b if ‹let› C = b => 1 }\n}
+            a guard cannot use `let`; match the value inside the arm
         fn f() {\n    for a ‹b› {}\n}
             expected `in`, found `b`
         fn f() {\n    g(‹"a›);\n}
@@ -161,7 +164,8 @@ fn mistakes_in_items() {
             expected `,` or `}`, found `Log`
         fn f() {}\n‹}›
             `}` does not belong here
-    "#]].assert_eq(&rendered(items.map(String::from)));
+    "#]]
+    .assert_eq(&rendered(items.map(String::from)));
 }
 
 #[test]
