@@ -29,8 +29,8 @@ pub fn split(function: &mut Function) -> bool {
         let (slot, offset) = address.in_slot()?;
         let after = parts.partition_point(|(it, _)| (it.slot, it.start) <= (slot, offset.into()));
         let (part, reg) = parts[after.checked_sub(1)?];
-        let shift = (i64::from(offset) - part.start) as u32 * 8;
-        (part.slot == slot && i64::from(offset) < part.end).then_some((reg, shift))
+        let is_inside = part.slot == slot && i64::from(offset) < part.end;
+        is_inside.then(|| (reg, (i64::from(offset) - part.start) as u32 * 8))
     };
     for index in 0..function.blocks.len() {
         let old = std::mem::take(&mut function.blocks[index].instructions);
