@@ -96,12 +96,57 @@ fn a_failed_guard_does_not_reach_other_variants() {
     let program = Program::new(
         "fn f(n: Option<u8>, c: bool) -> u8 { match n { Some(_) if c => 1, None => 2, Some(k) => k } }",
     );
-    expect![[""]].assert_eq(&crate::pretty(&program.db, program.item("f")));
+    expect![[r#"
+        f(n_1: Option<u8>, c_2: bool) -> _0: u8
+          bb0:
+            mention n_1
+            _3 = variant n_1
+            switch move _3 [1: bb1, 0: bb4, else: bb6]
+          bb1:
+            switch c_2 [0: bb2, else: bb3]
+          bb2:
+            live k_4
+            k_4 = (n_1 as 1).0
+            _0 = k_4
+            dead k_4
+            goto bb5
+          bb3:
+            _0 = 1
+            goto bb5
+          bb4:
+            _0 = 2
+            goto bb5
+          bb5:
+            dead c_2
+            dead n_1
+            return
+          bb6:
+            unreachable
+    "#]].assert_eq(&crate::pretty(&program.db, program.item("f")));
 }
 
 #[test]
 fn a_flag_is_written_where_the_move_happens() {
     let program =
         Program::new(&format!("{PRELUDE} fn f(a: Held, c: bool) {{ if c {{ take(a) }} work() }}"));
-    expect![[""]].assert_eq(&crate::pretty(&program.db, program.item("f")));
+    expect![[r#"
+        f(a_1: Held, c_2: bool) -> _0: ()
+          bb0:
+            flag_4 = true
+            switch c_2 [0: bb2, else: bb1]
+          bb1:
+            flag_4 = false
+            _3 = take(move a_1) -> bb2
+          bb2:
+            _0 = work() -> bb3
+          bb3:
+            dead c_2
+            switch flag_4 [0: bb5, else: bb4]
+          bb4:
+            drop a_1 -> bb5
+          bb5:
+            flag_4 = false
+            dead a_1
+            return
+    "#]].assert_eq(&crate::pretty(&program.db, program.item("f")));
 }
