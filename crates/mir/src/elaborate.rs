@@ -221,7 +221,8 @@ impl Planner<'_> {
             next = offset + 1;
         }
         plans.push(between(next, len));
-        sequence(plans)
+        // Rust drops the pieces of an array that was taken apart from the last to the first.
+        sequence(plans.into_iter().rev())
     }
 }
 

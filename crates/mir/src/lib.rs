@@ -78,7 +78,7 @@ fn checked(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
         }
     }
     diagnostics.extend(mutability.diagnostics);
-    if !drafts.is_broken && !def.is_derived(db) {
+    if !drafts.is_broken && !def.is_derived(db) && !def.is_in_library(db) {
         diagnostics.extend(constness::check(&types, &source.store));
         diagnostics.extend(lints::check(&types, &source.store, &mutability.mutated));
     }

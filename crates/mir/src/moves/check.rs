@@ -265,7 +265,27 @@ impl<'a> Checker<'a> {
                     Some((Expr::MethodCall { receiver, .. }, _))
                         if expr_of(site) == Some(*receiver) =>
                     {
-                        (site, format!("here, since `{function}` takes `self`"), None)
+                        let receiver = text.trim_start_matches('*');
+                        let help = match moved.ty().kind() {
+                            TyKind::Adt(adt, _)
+                                if matches!(
+                                    adt.as_lang_item(names.db),
+                                    Some(LangItem::Option | LangItem::Result)
+                                ) =>
+                            {
+                                format!(
+                                    "work on a borrow, with `{receiver}.as_ref().{function}(…)`"
+                                )
+                            }
+                            _ if function == "into_iter" => {
+                                format!("borrow the items with `{receiver}.iter()`")
+                            }
+                            _ if self.is_clonable(moved.ty()) => format!(
+                                "call it on a copy, with `{receiver}.clone().{function}(…)`"
+                            ),
+                            _ => format!("call `{function}` last, or let it take `&self`"),
+                        };
+                        (site, format!("here, since `{function}` takes `self`"), Some(help))
                     }
                     Some((Expr::Call { .. } | Expr::MethodCall { .. }, _)) => {
                         (site, format!("into `{function}` here"), None)

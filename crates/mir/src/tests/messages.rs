@@ -45,7 +45,7 @@ fn a_use_after_a_move_shows_the_move() {
             use-after-move at <s>: `s` is used after it was moved
               <s>: `s` has type `String`, which is moved, not copied
               <s>: `s` is moved here, since `into_bytes` takes `self`
-              help: borrow it with `&s`, or move a copy made with `s.clone()`
+              help: call it on a copy, with `s.clone().into_bytes(…)`
             use-after-move at <v>: `v` is used after it was moved
               <v>: `v` has type `Vec<u8>`, which is moved, not copied
               help: loop over `&v` to borrow it

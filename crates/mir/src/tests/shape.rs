@@ -122,7 +122,8 @@ fn a_failed_guard_does_not_reach_other_variants() {
             return
           bb6:
             unreachable
-    "#]].assert_eq(&crate::pretty(&program.db, program.item("f")));
+    "#]]
+    .assert_eq(&crate::pretty(&program.db, program.item("f")));
 }
 
 #[test]
@@ -148,5 +149,6 @@ fn a_flag_is_written_where_the_move_happens() {
             flag_4 = false
             dead a_1
             return
-    "#]].assert_eq(&crate::pretty(&program.db, program.item("f")));
+    "#]]
+    .assert_eq(&crate::pretty(&program.db, program.item("f")));
 }
