@@ -12,7 +12,7 @@
 //! Directives stand on lines of their own and nest. `@let NAME = text` binds a name up to the end
 //! of its block. `${NAME}` is `$NAME` where a letter follows. `$(x#,)N` repeats `x#,` for `#` from
 //! 0 up to the value of `N`, and `$[x#,]N` does the same for text with unbalanced parentheses. In
-//! the items of a `@for`, `~` stands for a space.
+//! the items of a `@for`, `~` stands for a space. `$$` is a dollar sign.
 
 type Bindings = Vec<(String, String)>;
 
@@ -85,6 +85,11 @@ fn substitute(line: &str, bindings: &Bindings) -> Result<String, String> {
         let close = match after.chars().next() {
             Some('(') => ')',
             Some('[') => ']',
+            Some('$') => {
+                out.push('$');
+                rest = &after[1..];
+                continue;
+            }
             _ => {
                 let (value, after) = look_up(after, bindings)?;
                 out.push_str(value);

@@ -9,6 +9,12 @@ fn loops_conditions_and_repetitions_expand() {
 }
 
 #[test]
+fn empty_items_spaces_and_dollars_expand() {
+    let template = "@for MUT, T in :a~b mut:c\n&$MUT $T costs $$1\n@end\n";
+    assert_eq!(expand(template).unwrap(), "&a b costs $1\n&mut c costs $1\n");
+}
+
+#[test]
 fn a_broken_template_is_explained() {
     assert_eq!(expand("$T").unwrap_err(), "`$T` is not bound");
     assert_eq!(expand("@for T in a").unwrap_err(), "`@for T in a` has no `@end`");
