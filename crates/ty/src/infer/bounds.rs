@@ -89,10 +89,17 @@ impl Checker<'_> {
             }
             _ => None,
         };
+        let is_phrased = phrased.is_some();
         let (message, help) = phrased.unzip();
-        error.message = message.unwrap_or(error.message);
+        if let Some(message) = message {
+            (error.message, error.label) = (message, None);
+        }
         error.help = help.flatten().or(error.help);
-        if desugaring.is_some() { error } else { self.name_requirer(error, failure.cause) }
+        if desugaring.is_some() || is_phrased {
+            error
+        } else {
+            self.name_requirer(error, failure.cause)
+        }
     }
 
     /// The one argument whose parameter mentions the type that a bound is about.
@@ -114,7 +121,13 @@ impl Checker<'_> {
     pub fn name_requirer(&mut self, error: Diagnostic, cause: Cause) -> Diagnostic {
         match self.reasons[cause.0 as usize].why {
             Why::Bound { def, index } => {
-                let bound = erased_predicates(self.db, def)[index].display(self.db);
+                let bound = match erased_predicates(self.db, def)[index] {
+                    // Nobody named the parameter behind an `impl Trait` or the trait's own `Self`.
+                    Predicate::Trait(bound, _) if matches!(bound.self_ty().kind(), TyKind::Param(param) if *param.name == "Self" || param.name.starts_with("impl ")) => {
+                        bound.display(self.db)
+                    }
+                    other => other.display(self.db),
+                };
                 let note = format!("`{}` requires `{bound}`", items::qualified_name(self.db, def));
                 match def.is_in_library(self.db) {
                     true if error.label.is_some() => error,
@@ -153,7 +166,10 @@ impl Checker<'_> {
                 help("use `vec![value; n]`, which clones, or `std::array::from_fn`"),
             ),
             (Why::Operator(symbol), ..) if other.is_some() => (
-                format!("`{symbol}` does not apply to `{shown}` and `{other_shown}`"),
+                match self.name(root.def).ends_with("Assign") {
+                    true => format!("`{symbol}=` does not apply to `{shown}` and `{other_shown}`"),
+                    false => format!("`{symbol}` does not apply to `{shown}` and `{other_shown}`"),
+                },
                 self.operator_help(symbol, subject, other?),
             ),
             (Why::Index, ..) => {
@@ -176,12 +192,23 @@ impl Checker<'_> {
             (_, Some(LangItem::FromResidual), Some(Desugaring::Try)) => {
                 self.phrase_early_return(subject, other?, leaf)
             }
-            (_, Some(LangItem::Display), Some(Desugaring::Macro(_))) => (
-                format!("`{shown}` does not implement `Display`, so `{{}}` cannot print it"),
-                help("print it with `{:?}`, or implement `std::fmt::Display` for it"),
+            (_, Some(LangItem::Display), Some(Desugaring::Macro(_))) => {
+                (format!("`{shown}` does not implement `Display`, so `{{}}` cannot print it"), None)
+            }
+            (_, None, _) if self.is_library_trait(root.def, "FromIterator") => (
+                format!("items of type `{other_shown}` cannot be collected into `{shown}`"),
+                self.items_help(subject, other?),
             ),
+            (_, None, _)
+                if ["Sum", "Product"].iter().any(|it| self.is_library_trait(root.def, it)) =>
+            {
+                (
+                    format!("items of type `{other_shown}` cannot be combined into `{shown}`"),
+                    help("convert each item first, with `.map(…)`"),
+                )
+            }
             (_, Some(LangItem::Sanitizer), _) => (
-                format!("`{shown}` cannot sanitize a `{other_shown}`"),
+                format!("`{shown}` cannot sanitize a value of type `{other_shown}`"),
                 help("the built-in sanitizers take a `String` or a `&str`"),
             ),
             _ => return None,
@@ -199,6 +226,17 @@ impl Checker<'_> {
             pointee.is_some_and(|it| self.trial(|this| this.unify(it, other)))
         })?;
         Some(format!("dereference the {side} side with `*`"))
+    }
+
+    fn is_library_trait(&self, def: DefId, name: &str) -> bool {
+        def.is_in_library(self.db) && self.name(def) == name
+    }
+
+    fn items_help(&mut self, collection: Ty, item: Ty) -> Option<String> {
+        let TyKind::Ref(_, _, pointee) = item.kind() else { return None };
+        collection.any_type(&mut |part| part == pointee).then(|| {
+            "the items are references; add `.cloned()`, or start from `.into_iter()`".into()
+        })
     }
 
     fn iteration_help(&mut self, subject: Ty) -> Option<String> {

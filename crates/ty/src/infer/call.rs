@@ -170,7 +170,7 @@ impl Checker<'_> {
             }
             (Expr::Local(binding), _) => {
                 let name = &self.store.bindings[*binding].name;
-                let message = format!("`{name}` is a `{shown}`, not a function");
+                let message = format!("`{name}` is not a function; its type is `{shown}`");
                 self.error(Code::TypeMismatch, at(callee), message)
                     .with_related(self.site(Node::Binding(*binding)), "declared here")
             }

@@ -10,10 +10,12 @@ use super::cast::PendingCast;
 use super::closure::Closures;
 use super::control::BreakTarget;
 use super::{Inference, items};
-use crate::lower::Lowering;
+use crate::lower::{Lowering, MAX_TYPE_SIZE};
 use crate::table::{Answer, Cause, Table, Unproved, VarKind};
 use crate::traits::environment::erased_predicates;
-use crate::{Arg, Args, Fold, IntTy, Interned, OpaqueId, Param, Predicate, TraitRef, Ty, TyKind};
+use crate::{
+    Arg, Args, Flags, Fold, IntTy, Interned, OpaqueId, Param, Predicate, TraitRef, Ty, TyKind,
+};
 
 pub(super) struct Checker<'db> {
     pub db: &'db dyn Db,
@@ -32,12 +34,17 @@ pub(super) struct Checker<'db> {
     pub failures: Vec<Unproved>,
     /// Whether an error may be why some type stays unknown.
     pub has_errors: bool,
+    pub has_huge_type: bool,
+    /// Why no value was wanted where the last unwanted one was reported.
+    pub unwanted_value: Option<Origin>,
 
     /// Whether control cannot get past what has been checked of the current expression.
     pub diverges: bool,
     pub may_be_unsafe: bool,
     /// Places that are written or have their address taken, but are not read.
     pub unread_places: FxHashSet<ExprId>,
+    /// Those of them that lie in a union.
+    pub unread_union_fields: FxHashSet<ExprId>,
     /// What `return` must give in the innermost function or closure.
     pub result: (Ty, Origin),
     /// The declared result, where it holds `impl Trait` and no closure is being checked.
@@ -91,7 +98,8 @@ pub(super) enum Origin {
     /// The left side of an operator.
     Operand(ExprId),
     Condition,
-    Statement,
+    /// The statement or loop body that must give `()`.
+    Statement(ExprId),
 }
 
 impl Expect {
@@ -154,9 +162,12 @@ impl<'db> Checker<'db> {
             reasons: Vec::new(),
             failures: Vec::new(),
             has_errors: body.has_syntax_error || body.diagnostics.iter().any(Diagnostic::is_error),
+            has_huge_type: false,
+            unwanted_value: None,
             diverges: false,
             may_be_unsafe: false,
             unread_places: FxHashSet::default(),
+            unread_union_fields: FxHashSet::default(),
             result: (types.error, Origin::Result),
             opaque_result: None,
             hidden_types: Vec::new(),
@@ -300,7 +311,7 @@ impl<'db> Checker<'db> {
     }
 
     pub fn normalize<T: Fold>(&mut self, value: T, node: Node) -> T {
-        if !value.any_type(&mut |ty| matches!(ty.kind(), TyKind::Projection(..))) {
+        if !value.flags().intersects(Flags::PROJECTION) {
             return value;
         }
         let cause = self.cause(node, Why::Projection);
@@ -364,11 +375,12 @@ impl<'db> Checker<'db> {
 
     /// The type as a message shows it.
     pub fn show(&mut self, ty: Ty) -> String {
-        self.name_number_vars(ty).display(self.db)
+        let ty = self.table.resolve(ty);
+        if ty.size() > MAX_TYPE_SIZE { ty } else { self.name_number_vars(ty) }.display(self.db)
     }
 
     fn name_number_vars(&mut self, ty: Ty) -> Ty {
-        rewrite(self.table.resolve(ty), &mut |part| {
+        rewrite(ty, &mut |part| {
             let name = match self.table.var_kind(part)? {
                 VarKind::General => return None,
                 VarKind::Integer => "{integer}",

@@ -1,7 +1,7 @@
 //! Blocks, branches and loops.
 
 use teras_hir::store::{Arm, Desugaring, Expr, ExprId, Mutability, PatId, Statement, TypeId};
-use teras_hir::{Code, Diagnostic, Node};
+use teras_hir::{Code, DefKind, Diagnostic, Node};
 
 use super::checker::{Checker, Expect, Origin, at};
 use super::coerce::Branches;
@@ -88,7 +88,7 @@ impl Checker<'_> {
                 self.check_expr(expr, Expect::Nothing);
             }
             Statement::Expr { expr, has_semicolon: false } => {
-                self.check_coerced(expr, self.types.unit, Origin::Statement);
+                self.check_coerced(expr, self.types.unit, Origin::Statement(expr));
             }
         }
     }
@@ -216,7 +216,7 @@ impl Checker<'_> {
 
     pub fn check_loop(&mut self, expr: ExprId, body: ExprId, expect: Expect) -> Ty {
         self.break_targets.insert(expr, BreakTarget { expect, values: None });
-        self.check_coerced(body, self.types.unit, Origin::Statement);
+        self.check_coerced(body, self.types.unit, Origin::Statement(body));
         match self.break_targets.remove(&expr).and_then(|target| target.values) {
             Some(values) => {
                 self.diverges = false;
@@ -267,9 +267,8 @@ impl Checker<'_> {
 
     pub fn check_return(&mut self, expr: ExprId, value: Option<ExprId>) -> Ty {
         let (result, origin) = self.result;
-        if origin == Origin::Result && super::items::function(self.db, self.owner).is_none() {
-            let message = "there is no function to return from here";
-            self.report(self.error(Code::TypeMismatch, at(expr), message));
+        // Lowering has reported a `return` in a constant.
+        if origin == Origin::Result && self.owner.kind(self.db) != DefKind::Function {
             return self.check_orphans(value);
         }
         match value {

@@ -76,6 +76,7 @@ impl Checker<'_> {
         let diverged = std::mem::take(&mut self.diverges);
         let ty = self.check_expr_kind(expr, expect);
         let ty = self.table.shallow(ty);
+        let ty = self.limit_size(ty, at(expr));
         self.diverges |=
             diverged || (ty == self.types.never && !self.unread_places.contains(&expr));
         self.has_errors |= ty == self.types.error;

@@ -5,6 +5,7 @@ use teras_hir::{Code, Node};
 
 use super::checker::{Checker, at, rewrite};
 use super::{Inference, Value};
+use crate::lower::{MAX_TYPE_DEPTH, MAX_TYPE_SIZE};
 use crate::table::VarKind;
 use crate::{Arg, Args, Const, FloatTy, Fold, IntTy, Ty, TyKind};
 
@@ -62,6 +63,7 @@ impl Checker<'_> {
             .collect::<Vec<_>>()
             .into_iter();
         if let Some((node, ty)) = types.find(|it| self.table.resolve(it.1).has_infer()) {
+            let ty = self.limit_size(self.table.resolve(ty), node);
             self.report_unknown(ty, node);
         }
 
@@ -107,9 +109,22 @@ impl Checker<'_> {
         !matches!(node, Node::Binding(id) if self.store.bindings[id].is_hidden)
     }
 
+    /// Refuses a type that later walks could not get through.
+    pub fn limit_size(&mut self, ty: Ty, node: Node) -> Ty {
+        if ty.size() <= MAX_TYPE_SIZE && ty.depth() <= MAX_TYPE_DEPTH {
+            return ty;
+        }
+        if std::mem::replace(&mut self.has_huge_type, true) {
+            return self.types.error;
+        }
+        let message =
+            format!("this type has more than {MAX_TYPE_SIZE} parts or {MAX_TYPE_DEPTH} levels");
+        self.report(self.error(Code::LimitExceeded, node, message))
+    }
+
     /// Replaces the variables in a type; those that are still open become errors.
     fn seal(&mut self, ty: &mut Ty, node: Node) {
-        *ty = self.table.resolve(*ty);
+        *ty = self.limit_size(self.table.resolve(*ty), node);
         if ty.has_infer() {
             self.report_unknown(*ty, node);
             let error = self.types.error;

@@ -69,7 +69,8 @@ impl Checker<'_> {
         for (expr, &ty) in self.out.expr_types.iter() {
             match (ty.kind(), negations.get(&expr)) {
                 (TyKind::Int(int), Some(&negation)) if !int.is_signed() => {
-                    let message = format!("a `{}` cannot be negative", ty.display(self.db));
+                    let message =
+                        format!("a value of type `{}` cannot be negative", ty.display(self.db));
                     errors.push(self.error(Code::UnsatisfiedBound, at(negation), message));
                 }
                 (_, negation) => errors.extend(self.out_of_range(expr, ty, negation.copied())),

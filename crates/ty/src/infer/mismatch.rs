@@ -21,6 +21,13 @@ impl Checker<'_> {
         {
             return;
         }
+        // Every branch gives a value where one `;` or one `->` is missing.
+        if self.table.shallow(expected) == self.types.unit
+            && matches!(origin, Origin::Result | Origin::Statement(_))
+            && self.unwanted_value.replace(origin) == Some(origin)
+        {
+            return;
+        }
         let expr = self.value_of(expr);
         let error = self.unsanitized(expr, found, expected).unwrap_or_else(|| {
             let message = self.mismatch_message(expr, found, expected, origin);
@@ -65,7 +72,7 @@ impl Checker<'_> {
         let db = self.db;
         let in_signature = |def, ty| Site { def, node: Node::Type(Part::Signature, ty) };
         let (site, message) = match origin {
-            Origin::Unknown | Origin::Condition | Origin::Statement => return error,
+            Origin::Unknown | Origin::Condition | Origin::Statement(_) => return error,
             Origin::Result => match &signature(db, self.owner).kind {
                 SignatureKind::Function(function) => match function.result {
                     Some(ty) => {
@@ -140,9 +147,10 @@ impl Checker<'_> {
         let help = match (self.expr(expr), found.kind(), expected.kind()) {
             (Expr::Assign { op: None, .. }, _, TyKind::Bool) => "to compare, write `==`".into(),
             _ if expected == self.types.unit && origin == Origin::Result => {
-                format!("declare the result with `-> {}`, or end this with `;`", self.show(found))
+                let ty = self.show(found).replace("{integer}", "i32").replace("{float}", "f64");
+format!("declare the result with `-> {ty}`, or end this with `;`")
             }
-            _ if expected == self.types.unit && origin == Origin::Statement => {
+            _ if expected == self.types.unit && matches!(origin, Origin::Statement(_)) => {
                 "end this with `;` to discard its value, or `return` it".into()
             }
             (Expr::Literal(Literal::Int(value, None)), ..) if self.is_float(expected) => {
@@ -165,16 +173,25 @@ impl Checker<'_> {
                 "each function and closure has a type of its own; use a `fn` pointer or `Box<dyn Fn>`"
                     .into()
             }
-            (_, TyKind::Ref(_, Mutability::Shared, a), TyKind::Ref(_, Mutability::Mutable, b))
+            (Expr::Borrow { .. }, TyKind::Ref(_, Mutability::Shared, a), TyKind::Ref(_, Mutability::Mutable, b))
                 if self.could_be(a, b) =>
             {
                 "borrow it with `&mut`".into()
             }
-            (_, _, TyKind::Ref(_, mutability, wanted)) if self.derefs_to_type(expr, found, wanted) => {
+            (_, _, TyKind::Ref(..)) if matches!(origin, Origin::Operand(_)) && !matches!(found.kind(), TyKind::Ref(..)) && !self.is_string(found) => {
+ "the left side is a reference; dereference it with `*`".into()
+}
+(_, _, TyKind::Ref(_, mutability, wanted)) if self.derefs_to_type(expr, found, wanted) => {
                 let sigil = if mutability == Mutability::Mutable { "&mut" } else { "&" };
                 format!("borrow it with `{sigil}`")
             }
-            (Expr::Borrow { .. }, TyKind::Ref(_, _, inner), _) if self.could_be(inner, expected) => {
+            (_, _, TyKind::Param(param)) if !param.name.starts_with("impl ") && !matches!(found.kind(), TyKind::Ref(..)) => {
+ format!("the caller chooses `{}`, so it may be any type that meets its bounds", *param.name)
+}
+(_, _, _) if origin == Origin::Result && self.opaque_result.is_some() => {
+ "an `impl Trait` stands for one type; to return several, use `Box<dyn Trait>`".into()
+}
+(Expr::Borrow { .. }, TyKind::Ref(_, _, inner), _) if self.could_be(inner, expected) => {
                 "remove the `&`".into()
             }
             _ => return self.wrapping_help(expr, found, expected),

@@ -23,12 +23,12 @@ impl Checker<'_> {
 
     /// Notes that a place is only written, or only has its address taken.
     pub fn mark_unread(&mut self, mut place: ExprId, is_address: bool) {
+        if is_address {
+            self.unread_places.insert(place);
+        }
         while let Expr::Field { base, .. } = self.expr(place) {
             self.unread_places.insert(place);
             place = *base;
-        }
-        if is_address {
-            self.unread_places.insert(place);
         }
     }
 
@@ -41,6 +41,7 @@ impl Checker<'_> {
         let base_ty = self.check_expr(base, Expect::Nothing);
         let mut chain = Autoderef::new(base_ty, at(base));
         let mut private = None;
+        let mut is_in_union = false;
         loop {
             let found = match self.known(chain.ty(), at(base)).kind() {
                 TyKind::Error => return self.types.error,
@@ -49,11 +50,7 @@ impl Checker<'_> {
                     .and_then(|index| Some((index, *types.get().get(index)?))),
                 TyKind::Adt(def, args) => match self.find_field(def, name) {
                     Some((index, ty)) if is_field_visible(self.db, def, index, self.scope) => {
-                        if def.kind(self.db) == DefKind::Union
-                            && !self.unread_places.contains(&expr)
-                        {
-                            self.require_union_read(at(expr));
-                        }
+                        is_in_union = def.kind(self.db) == DefKind::Union;
                         Some((index, self.field_type(ty, args, at(expr))))
                     }
                     hidden => {
@@ -66,6 +63,15 @@ impl Checker<'_> {
             if let Some((index, ty)) = found {
                 self.adjust(base, chain.adjustments(chain.depth()));
                 self.out.field_indices.insert(expr, index as u32);
+                // Following a pointer reads it, even on the way to a place that is only written.
+                let is_base_in_union = self.unread_union_fields.contains(&base);
+                if (is_in_union && !self.unread_places.contains(&expr))
+                    || (is_base_in_union && chain.depth() > 0)
+                {
+                    self.require_union_read(at(expr));
+                } else if is_in_union || is_base_in_union {
+                    self.unread_union_fields.insert(expr);
+                }
                 return ty;
             }
             if !chain.advance(self) {
