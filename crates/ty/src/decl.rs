@@ -19,7 +19,7 @@ pub use types::{Variant, fn_sig, impl_trait_ref, type_of, variants};
 pub(crate) use types::{header, impl_self};
 
 pub use crate::check::item_diagnostics;
-pub use crate::eval::{discriminants, evaluate};
+pub use crate::eval::{discriminant_type, discriminants, evaluate};
 use crate::lower::Lowering;
 use crate::{Predicate, Ty};
 

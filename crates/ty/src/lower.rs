@@ -70,7 +70,20 @@ impl<'a> Lowering<'a> {
         Lowering::new(db, def, &signature(db, def).store, Part::Signature)
     }
 
-    pub(crate) fn new(db: &'a dyn Db, def: DefId, store: &'a Store, part: Part) -> Lowering<'a> {
+    /// For an expression inside a type, where lifetimes may be left out even in a signature.
+    pub(crate) fn for_expression(
+        db: &'a dyn Db,
+        def: DefId,
+        store: &'a Store,
+        part: Part,
+    ) -> Lowering<'a> {
+        Lowering {
+            elision: Elision::To(Lifetime::Free(Region::Erased)),
+            ..Lowering::new(db, def, store, part)
+        }
+    }
+
+    fn new(db: &'a dyn Db, def: DefId, store: &'a Store, part: Part) -> Lowering<'a> {
         let mut scope = Vec::new();
         for owner in std::iter::successors(Some(def), |&owner| generic_parent(db, owner)) {
             let first = decl::first_declared(db, owner);
@@ -288,7 +301,9 @@ impl<'a> Lowering<'a> {
 
     fn evaluated(&mut self, result: Result<u128, eval::Failure>) -> Const {
         result.map(Const::Value).unwrap_or_else(|failure| {
-            failure.into_diagnostics().into_iter().for_each(|diagnostic| self.report(diagnostic));
+            if let Some(diagnostic) = failure.into_diagnostic() {
+                self.report(diagnostic);
+            }
             Const::Error
         })
     }

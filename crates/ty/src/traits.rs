@@ -5,6 +5,7 @@ pub(crate) mod environment;
 pub(crate) mod impls;
 mod object;
 mod structure;
+pub mod variance;
 
 pub(crate) use environment::apply_to_supertrait;
 pub use environment::{assumptions, elaborate};

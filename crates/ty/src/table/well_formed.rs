@@ -50,6 +50,13 @@ impl Requirements {
         }
     }
 
+    /// Takes a type to be checked elsewhere.
+    pub(crate) fn assume(&mut self, db: &dyn Db, ty: Ty) {
+        self.add(db, ty);
+        self.predicates.clear();
+        self.incompatible.clear();
+    }
+
     /// Requires what an erased type and its parts need, apart from the parts met before.
     pub(crate) fn require(&mut self, table: &mut Table<'_>, ty: Ty, cause: Cause) {
         self.add(table.db, ty);

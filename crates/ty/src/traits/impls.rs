@@ -119,7 +119,11 @@ impl Index {
         index
     }
 
-    pub(crate) fn with_head(&self, db: &dyn Db, head: Head) -> impl Iterator<Item = DefId> {
+    pub(crate) fn with_head<'a>(
+        &'a self,
+        db: &'a dyn Db,
+        head: Head,
+    ) -> impl Iterator<Item = DefId> + 'a {
         let named = match head {
             Head::Adt(adt) if !self.by_name.is_empty() => self.by_name.get(adt.name(db)),
             _ => None,
