@@ -45,6 +45,8 @@ pub enum Data {
 
 #[derive(Clone, Debug, Default)]
 pub struct Function {
+    /// Empty unless the program is to be dumped.
+    pub name: String,
     pub params: Vec<Reg>,
     pub results: SmallVec<[Type; 4]>,
     pub registers: Vec<Type>,
@@ -105,6 +107,8 @@ pub struct Address {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operation {
     Copy(Value),
+    /// A copy of a value that is known not to be 0, such as the reference in a new `Some`.
+    NonZero(Value),
     Load(Address),
     /// A conversion takes its target from the register's type.
     Unary(Opcode, Value),
@@ -278,7 +282,10 @@ pub fn integer_of_size(bytes: u32) -> Type {
 impl Operation {
     pub fn each_value_mut(&mut self, mut visit: impl FnMut(&mut Value)) {
         match self {
-            Self::Copy(a) | Self::Unary(_, a) | Self::Load(Address { base: a, .. }) => visit(a),
+            Self::Copy(a)
+            | Self::NonZero(a)
+            | Self::Unary(_, a)
+            | Self::Load(Address { base: a, .. }) => visit(a),
             Self::Binary(_, a, b)
             | Self::Overflows(_, a, b)
             | Self::Compare(_, a, b)

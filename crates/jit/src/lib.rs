@@ -5,6 +5,7 @@
 //! what is left, on all cores. Only `lower`, `layout` and `report` see the database.
 
 mod backend;
+mod dump;
 mod error;
 mod graph;
 mod ir;

@@ -1,5 +1,6 @@
 //! Writes one function as Cranelift IR.
 
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
 use cranelift_codegen::ir::{
     self as clif, AbiParam, InstBuilder, MemFlagsData, Opcode, Signature, SourceLoc, StackSlotData,
@@ -233,14 +234,14 @@ impl Emitter<'_> {
                 self.check(condition, check.failure, check.details, check.trace);
             }
             Instruction::Checked { result, opcode, operands: [a, b], trace } => {
-                let results = self.binary(*opcode, *a, *b);
+                let (value, overflows) = self.overflowing(*opcode, *a, *b);
                 let failure = match opcode {
                     Opcode::SaddOverflow | Opcode::UaddOverflow => Failure::Add,
                     Opcode::SsubOverflow | Opcode::UsubOverflow => Failure::Subtract,
                     _ => Failure::Multiply,
                 };
-                self.check(results[1], failure, [Value::word(0); 2], *trace);
-                self.assign(*result, results[0]);
+                self.check(overflows, failure, [Value::word(0); 2], *trace);
+                self.assign(*result, value);
             }
         }
     }
@@ -251,9 +252,29 @@ impl Emitter<'_> {
         graph.inst_results(inst).into()
     }
 
+    /// The wrapped result, and whether it overflows. Cranelift fuses a comparison with its branch
+    /// but not an overflow flag, so a comparison is used where one will do.
+    fn overflowing(&mut self, opcode: Opcode, a: Value, b: Value) -> (clif::Value, clif::Value) {
+        let ty = self.function.type_of(a);
+        let is_positive =
+            matches!(b, Value::Const(_, bits) if bits.leading_zeros() + ty.bits() > 64);
+        let (plain, condition) = match opcode {
+            Opcode::UaddOverflow => (Opcode::Iadd, IntCC::UnsignedLessThan),
+            Opcode::UsubOverflow => (Opcode::Isub, IntCC::UnsignedGreaterThan),
+            Opcode::SaddOverflow if is_positive => (Opcode::Iadd, IntCC::SignedLessThan),
+            Opcode::SsubOverflow if is_positive => (Opcode::Isub, IntCC::SignedGreaterThan),
+            _ => {
+                let results = self.binary(opcode, a, b);
+                return (results[0], results[1]);
+            }
+        };
+        let (result, a) = (self.binary(plain, a, b)[0], self.value(a));
+        (result, self.builder.ins().icmp(condition, result, a))
+    }
+
     fn operation(&mut self, operation: Operation, ty: Type) -> clif::Value {
         match operation {
-            Operation::Copy(a) => self.value(a),
+            Operation::Copy(a) | Operation::NonZero(a) => self.value(a),
             Operation::Load(address) => {
                 let base = self.value(address.base);
                 self.builder.ins().load(ty, memory(), base, address.offset)
@@ -268,7 +289,7 @@ impl Emitter<'_> {
                 graph.first_result(inst)
             }
             Operation::Binary(opcode, a, b) => self.binary(opcode, a, b)[0],
-            Operation::Overflows(opcode, a, b) => self.binary(opcode, a, b)[1],
+            Operation::Overflows(opcode, a, b) => self.overflowing(opcode, a, b).1,
             Operation::Compare(condition, a, b) => {
                 let (a, b) = (self.value(a), self.value(b));
                 self.builder.ins().icmp(condition, a, b)

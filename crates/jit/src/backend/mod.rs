@@ -139,6 +139,7 @@ fn compile_in_parallel(
 ) -> Result<Vec<Compiled>> {
     let size = |id: &FunctionId| program.functions[id.index()].instructions().count();
     let mut queue = reachable(program);
+    crate::dump::dump(program, &queue);
     // Largest first, so that no thread is left with a long job at the end.
     queue.sort_by_cached_key(|id| Reverse(size(id)));
     let cores = std::thread::available_parallelism().map_or(1, usize::from);

@@ -54,6 +54,21 @@ enum Instance {
     Initializer(DefId, Args, DataId),
 }
 
+impl Instance {
+    fn name(self, db: &dyn Db) -> String {
+        match self {
+            Instance::Body(def, args)
+            | Instance::Forward { def, args, .. }
+            | Instance::Initializer(def, args, _) => {
+                let types = args.iter().filter_map(|arg| arg.as_type()).map(|ty| ty.display(db));
+                format!("{}<{}>", def.name(db), types.collect::<Vec<_>>().join(", "))
+            }
+            Instance::Closure(ty) | Instance::ClosurePointer(ty) => ty.display(db),
+            Instance::Drop(ty) => format!("drop of {}", ty.display(db)),
+        }
+    }
+}
+
 struct Compiler<'db> {
     db: &'db dyn Db,
     /// Any item serves as the environment of concrete types; this one is the entry.
@@ -94,9 +109,13 @@ pub fn lower(db: &dyn Db, entry: DefId) -> std::result::Result<Program, Box<Diag
     let origin = Site::name(entry);
     compiler.define(RAISE, origin, |builder| builder.raise())?;
     compiler.define(START, origin, |builder| builder.start(entry))?;
+    let needs_names = crate::dump::is_wanted();
     // Depth first, so that an endless instantiation soon meets the limit.
     while let Some((instance, id, origin)) = compiler.pending.pop() {
         compiler.define(id, origin, |builder| builder.instance(instance))?;
+        if needs_names {
+            compiler.program.functions[id.index()].name = instance.name(db);
+        }
     }
     compiler.call_initializers();
     Ok(compiler.program)

@@ -8,7 +8,7 @@ use teras_ty::{TyKind, decl};
 use super::builder::Builder;
 use super::place::{Datum, Place};
 use crate::error::{Result, Stop};
-use crate::ir::Value;
+use crate::ir::{Operation, Value};
 use crate::layout::{Shape, Tag};
 
 const INDEX: Type = types::I32;
@@ -33,7 +33,16 @@ impl Builder<'_, '_> {
         }
         let (leaf, bits) = match tag_of(place) {
             Tag::Only(_) => return Ok(()),
-            Tag::Niche { host, .. } if *host == variant => return Ok(()),
+            Tag::Niche { leaf, host, first, .. } if *host == variant => {
+                if *first == 0 && place.layout.leaves.is_some() {
+                    // This lets the optimiser decide a `match` that follows.
+                    let address = place.address.plus(leaf.offset);
+                    let tag = self.load(leaf.ty, address);
+                    let tag = self.compute(leaf.ty, Operation::NonZero(tag));
+                    self.store(address, tag);
+                }
+                return Ok(());
+            }
             Tag::Niche { leaf, others, first, .. } => {
                 (leaf, u128::from(*first) + u128::from(variant.wrapping_sub(*others.start())))
             }

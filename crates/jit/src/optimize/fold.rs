@@ -27,6 +27,7 @@ fn truth(holds: bool) -> Value {
 pub fn fold(operation: Operation, ty: Type) -> Option<Value> {
     match operation {
         Operation::Copy(value) => Some(value),
+        Operation::NonZero(value) => value.as_reg().is_none().then_some(value),
         Operation::Unary(opcode, a) => unary(opcode, known(a)?, ty),
         Operation::Binary(opcode, a, b) => binary(opcode, a, b, ty),
         Operation::Overflows(opcode, a, b) => Some(truth(exact(opcode, a, b)?.is_none())),

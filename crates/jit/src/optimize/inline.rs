@@ -18,6 +18,7 @@ const MAX_FRAME: u64 = 512;
 pub struct Inliner {
     /// For the functions that are optimised already and may be copied.
     costs: Vec<Option<u32>>,
+    is_optimized: Vec<bool>,
     call_counts: Vec<u32>,
 }
 
@@ -36,12 +37,18 @@ impl Inliner {
         for callee in instructions.filter_map(Instruction::direct_callee) {
             call_counts[callee.index()] += 1;
         }
-        Inliner { costs: vec![None; functions.len()], call_counts }
+        let count = functions.len();
+        Inliner { costs: vec![None; count], is_optimized: vec![false; count], call_counts }
     }
 
     pub fn offer(&mut self, id: FunctionId, function: &Function) {
         let cost = cost(function);
+        // Callees come first, so one that is not done yet leads back here.
+        let mut callees = function.instructions().filter_map(Instruction::direct_callee);
+        let is_recursive = callees.any(|callee| !self.is_optimized[callee.index()]);
+        self.is_optimized[id.index()] = true;
         self.costs[id.index()] = match function.inlining {
+            _ if is_recursive && cost > TRIVIAL => None,
             _ if function.frame_size() > MAX_FRAME => None,
             Inlining::Never => None,
             Inlining::Always if cost <= HOT_AND_ONLY => Some(cost.min(SMALL)),
@@ -109,7 +116,7 @@ fn contexts(function: &Function, outer: Context) -> Vec<Context> {
 /// About the number of machine instructions.
 fn cost(function: &Function) -> u32 {
     let instructions = function.instructions().map(|instruction| match instruction {
-        Instruction::Assign(_, Operation::Copy(_)) => 0,
+        Instruction::Assign(_, Operation::Copy(_) | Operation::NonZero(_)) => 0,
         Instruction::Assign(..) | Instruction::Store(..) => 1,
         Instruction::Check(_) | Instruction::Checked { .. } => 2,
         Instruction::CopyMemory { .. } => 4,

@@ -1,14 +1,17 @@
 //! Replaces registers by the values that they are known to hold, and follows known branches.
 
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Opcode, Type};
 use smallvec::SmallVec;
 
 use super::blocks::loop_headers;
 use super::fold::{exact, fold};
-use crate::ir::{Block, BlockId, Exit, Function, Instruction, Operation, Reg, Value, type_of};
+use crate::ir::{
+    BOOL, Block, BlockId, Exit, Function, Instruction, Operation, Reg, Value, type_of,
+};
 
-/// The longest block that is copied into a predecessor to skip its branch.
-const MAX_THREADED: usize = 16;
+/// The most instructions and jumps that are copied into a block to skip a branch after it.
+const MAX_THREADED: usize = 32;
 
 struct Knowledge<'f> {
     types: &'f [Type],
@@ -46,8 +49,7 @@ pub fn propagate(function: &mut Function, may_thread: bool) -> bool {
         has_new_jumps |= knowledge.rewrite(&mut block);
         while let Exit::Jump(next) = block.exit
             && may_thread
-            && !is_header[next.index()]
-            && knowledge.decides(&blocks[next.index()])
+            && knowledge.decides(next, blocks, &is_header)
         {
             let mut copy = blocks[next.index()].clone();
             for reg in copy.instructions.iter().flat_map(Instruction::results) {
@@ -103,6 +105,16 @@ impl Knowledge<'_> {
         }
     }
 
+    fn evaluate(&self, operation: Operation, result: Reg) -> Option<Value> {
+        if let Operation::Compare(IntCC::Equal, Value::Reg(reg), Value::Const(_, 0)) = operation
+            && let (time, Some(Operation::NonZero(_))) = self.latest[reg.index()]
+            && (time >= self.block_start || self.assignments[reg.index()] == 1)
+        {
+            return Some(Value::Const(BOOL, 0));
+        }
+        fold(operation, self.types[result.index()])
+    }
+
     fn record(&mut self, reg: Reg, operation: Option<Operation>) {
         self.now += 1;
         self.latest[reg.index()] = (self.now, operation);
@@ -129,7 +141,7 @@ impl Knowledge<'_> {
             }
             match instruction {
                 Instruction::Assign(reg, operation) => {
-                    if let Some(value) = fold(*operation, self.types[reg.index()]) {
+                    if let Some(value) = self.evaluate(*operation, *reg) {
                         *operation = Operation::Copy(value);
                     }
                     self.record(*reg, Some(*operation));
@@ -169,12 +181,8 @@ impl Knowledge<'_> {
         true
     }
 
-    /// Whether the block is short and does nothing but compute a branch that is known from here.
-    fn decides(&self, block: &Block) -> bool {
-        let Exit::Switch { mut value, .. } = block.exit else { return false };
-        if block.instructions.len() > MAX_THREADED {
-            return false;
-        }
+    /// Whether a short run of assignments leads from `next` to a branch that is known from here.
+    fn decides(&self, mut next: BlockId, blocks: &[Block], is_header: &[bool]) -> bool {
         let mut results: SmallVec<[(Reg, Option<Value>); MAX_THREADED]> = SmallVec::new();
         let resolve = |value: &mut Value, results: &[(Reg, Option<Value>)]| match results
             .iter()
@@ -183,12 +191,27 @@ impl Knowledge<'_> {
             Some((_, result)) => *value = result.unwrap_or(*value),
             None => self.resolve(value),
         };
-        for instruction in &block.instructions {
-            let Instruction::Assign(reg, mut operation) = *instruction else { return false };
-            operation.each_value_mut(|operand| resolve(operand, &results));
-            results.push((reg, fold(operation, self.types[reg.index()])));
+        let mut length = 0;
+        loop {
+            let block = &blocks[next.index()];
+            length += block.instructions.len() + 1;
+            // A second way into a loop would keep Cranelift from optimising it.
+            if length > MAX_THREADED || is_header[next.index()] {
+                return false;
+            }
+            for instruction in &block.instructions {
+                let Instruction::Assign(reg, mut operation) = *instruction else { return false };
+                operation.each_value_mut(|operand| resolve(operand, &results));
+                results.push((reg, self.evaluate(operation, reg)));
+            }
+            match block.exit {
+                Exit::Jump(onward) => next = onward,
+                Exit::Switch { mut value, .. } => {
+                    resolve(&mut value, &results);
+                    return matches!(value, Value::Const(..));
+                }
+                Exit::Return(_) | Exit::Unreachable => return false,
+            }
         }
-        resolve(&mut value, &results);
-        matches!(value, Value::Const(..))
     }
 }
