@@ -11,6 +11,8 @@ use teras_runtime::Failure;
 
 pub const POINTER: Type = types::I64;
 pub const BOOL: Type = types::I8;
+/// How many integer parameters C passes in registers, on every supported processor.
+pub const C_PARAMETER_REGISTERS: usize = 6;
 
 macro_rules! indices {
     ($($name:ident),*) => {$(

@@ -3,8 +3,8 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
 use cranelift_codegen::ir::{
-    self as clif, AbiParam, InstBuilder, MemFlagsData, Opcode, Signature, SourceLoc, StackSlotData,
-    StackSlotKind, TrapCode, Type, types,
+    self as clif, InstBuilder, MemFlagsData, Opcode, SourceLoc, StackSlotData, StackSlotKind,
+    TrapCode, Type, types,
 };
 use cranelift_codegen::isa::{CallConv, TargetIsa};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Switch, Variable};
@@ -12,9 +12,10 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use teras_runtime::{Failure, STACK_SIZE};
 
+use super::convention::{signature, signature_of};
 use super::data::Addresses;
 use crate::ir::*;
-use crate::lower::{RAISE, START};
+use crate::lower::RAISE;
 use crate::optimize::{Dominators, loop_headers};
 
 const NEVER_REACHED: TrapCode = TrapCode::unwrap_user(1);
@@ -49,7 +50,7 @@ pub fn function(
 ) {
     let function = &program.functions[id.index()];
     let host = isa.default_call_conv();
-    output.signature = signature_of(function, if id == START { host } else { CallConv::Tail });
+    output.signature = signature_of(function, host);
     // Locations are stored as distances from the first one, and one below it would read as none.
     output.params.ensure_base_srcloc(SourceLoc::new(0));
     let mut emitter = Emitter {
@@ -66,24 +67,6 @@ pub fn function(
     emitter.body();
     emitter.builder.seal_all_blocks();
     emitter.builder.finalize(isa.frontend_config());
-}
-
-fn signature_of(function: &Function, convention: CallConv) -> Signature {
-    let params = function.params.iter().map(|reg| function.registers[reg.index()]);
-    signature(params, function.results.iter().copied(), convention)
-}
-
-fn signature(
-    params: impl Iterator<Item = Type>,
-    results: impl Iterator<Item = Type>,
-    call_conv: CallConv,
-) -> Signature {
-    let param = |ty: Type| match call_conv != CallConv::Tail && ty.bits() < 32 {
-        true => AbiParam::new(ty).uext(),
-        false => AbiParam::new(ty),
-    };
-    let (params, returns) = (params.map(param).collect(), results.map(AbiParam::new).collect());
-    Signature { params, returns, call_conv }
 }
 
 /// The registers for which Cranelift must build SSA form.
@@ -200,7 +183,7 @@ impl Emitter<'_> {
 
     fn import(&mut self, id: FunctionId) -> clif::FuncRef {
         *self.imports.entry(id).or_insert_with(|| {
-            let signature = signature_of(&self.program.functions[id.index()], CallConv::Tail);
+            let signature = signature_of(&self.program.functions[id.index()], self.host);
             let signature = self.builder.import_signature(signature);
             let name = clif::UserExternalName { namespace: 0, index: id.0 };
             let name =
@@ -342,9 +325,7 @@ impl Emitter<'_> {
             self.builder.ins().call(function, args)
         } else {
             let params = args.iter().map(|&arg| self.builder.func.dfg.value_type(arg));
-            let convention =
-                if convention == Convention::Host { self.host } else { CallConv::Tail };
-            let signature = signature(params, results, convention);
+            let signature = signature(params, results, convention, self.host);
             let (signature, callee) =
                 (self.builder.import_signature(signature), self.value(callee));
             self.builder.set_srcloc(location);

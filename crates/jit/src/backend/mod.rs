@@ -1,5 +1,6 @@
 //! Turns the optimised program into machine code in this process's memory.
 
+mod convention;
 mod data;
 mod emit;
 

@@ -269,6 +269,9 @@ impl<'db> Lowering<'_, '_, 'db> {
                 let field = builder.field(target, 0, field as usize)?;
                 fields.iter().try_for_each(|datum| builder.write(field, datum))
             }
+            Aggregate::Array if let Some(array) = builder.literal_array(fields, target.layout) => {
+                builder.write(target, &array)
+            }
             Aggregate::Array => (0..).zip(fields).try_for_each(|(index, datum)| {
                 let element = builder.element(target, Value::word(index))?;
                 builder.write(element, datum)

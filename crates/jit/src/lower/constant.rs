@@ -4,7 +4,7 @@
 //! optimiser folds the call. Any other is computed once, before `main`, like a static.
 
 use teras_hir::DefId;
-use teras_mir::{Constant, TerminatorKind};
+use teras_mir::{Constant, LocalKind, TerminatorKind};
 use teras_ty::traits::{self, Target};
 use teras_ty::{Arg, Args, Const, Fold, decl};
 
@@ -14,6 +14,8 @@ use super::place::{Datum, Place};
 use crate::error::{Result, Stop};
 use crate::ir::{Data, DataId, Exit, Value, Values};
 use crate::layout::Laid;
+
+const MIN_LITERAL_ARRAY: usize = 16;
 
 impl Builder<'_, '_> {
     /// `args` are those of the body that holds the constant.
@@ -66,6 +68,21 @@ impl Builder<'_, '_> {
         Value::Data(data)
     }
 
+    /// A long array of literal numbers, as one block of data rather than a store for each.
+    pub fn literal_array(&mut self, elements: &[Datum], layout: Laid) -> Option<Datum> {
+        if elements.len() < MIN_LITERAL_ARRAY {
+            return None;
+        }
+        let mut bytes = Vec::new();
+        for element in elements {
+            let Ok(&[Value::Const(ty, bits)]) = element.leaves() else { return None };
+            bytes.extend(&u128::from(bits).to_le_bytes()[..ty.bytes() as usize]);
+        }
+        let place = (bytes.len() == layout.size as usize)
+            .then(|| Place::at(self.literal(&bytes), layout))?;
+        Some(Datum::Stored { place, is_owned: false })
+    }
+
     pub fn static_space(&mut self, layout: Laid) -> DataId {
         self.compiler.new_data(Data::Zeroed { size: layout.size, align: layout.align })
     }
@@ -108,13 +125,17 @@ impl Builder<'_, '_> {
         layout: Laid,
     ) -> Result<Option<Place>> {
         let (def, args) = self.constant_target(def, args)?;
-        let is_straight = self.find_body(def, None)?.blocks.values().all(|block| {
+        let body = self.find_body(def, None)?;
+        let is_straight = body.blocks.values().all(|block| {
             !matches!(
                 block.terminator.kind,
                 TerminatorKind::Call { .. } | TerminatorKind::Switch { .. }
             )
         });
-        if (is_straight && layout.leaves.is_some()) || self.compiler.needs_drop(layout.ty) {
+        let borrows = body.locals.values().any(|local| local.kind == LocalKind::Promoted);
+        if (is_straight && !borrows && layout.leaves.is_some())
+            || self.compiler.needs_drop(layout.ty)
+        {
             return Ok(None);
         }
         Ok(Some(Place::at(self.global(def, args, layout)?, layout)))

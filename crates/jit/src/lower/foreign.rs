@@ -3,16 +3,14 @@
 use cranelift_codegen::ir::{Type, types};
 use teras_hir::{Code, DefId};
 use teras_runtime::Failure;
-use teras_ty::{Fold, TyKind};
+use teras_ty::{FnSig, Fold, TyKind};
 
 use super::builder::Builder;
 use super::place::{Datum, Place};
 use crate::error::{Result, Stop};
-use crate::ir::{BOOL, Value, Values};
+use crate::ir::{BOOL, C_PARAMETER_REGISTERS, Value, Values};
 use crate::layout::Laid;
 
-/// The registers of the System V convention on x86-64.
-const INTEGER_REGISTERS: usize = 6;
 const FLOAT_REGISTERS: usize = 8;
 
 impl Builder<'_, '_> {
@@ -66,7 +64,7 @@ impl Builder<'_, '_> {
                     scalars
                         .extend((0..).zip(words).map(|(at, ty)| self.load(ty, space.at(8 * at))));
                     let floats = scalars.iter().filter(|&&it| self.type_of(it).is_float()).count();
-                    if floats > FLOAT_REGISTERS || scalars.len() - floats > INTEGER_REGISTERS {
+                    if floats > FLOAT_REGISTERS || scalars.len() - floats > C_PARAMETER_REGISTERS {
                         return Err(self.not_for_c(arg.layout()));
                     }
                 }
@@ -84,10 +82,12 @@ impl Builder<'_, '_> {
     }
 
     /// The registers in which C passes a value, eight bytes in each.
-    fn c_words(&self, layout: Laid) -> Result<Vec<Type>> {
-        let has_callback = layout.ty.any_type(&mut |ty| matches!(ty.kind(), TyKind::FnPtr(_)));
+    fn c_words(&mut self, layout: Laid) -> Result<Vec<Type>> {
+        let has_odd_callback = layout.ty.any_type(
+            &mut |ty| matches!(ty.kind(), TyKind::FnPtr(signature) if !self.follows_c(signature)),
+        );
         match layout.leaves.as_deref() {
-            _ if has_callback || layout.size > 16 => Err(self.not_for_c(layout)),
+            _ if has_odd_callback || layout.size > 16 => Err(self.not_for_c(layout)),
             Some([]) => Ok(Vec::new()),
             Some([leaf]) if leaf.ty != types::I128 && leaf.offset == 0 => Ok(vec![leaf.ty]),
             Some(leaves @ [_, _, ..]) if cfg!(target_arch = "x86_64") => {
@@ -101,9 +101,19 @@ impl Builder<'_, '_> {
         }
     }
 
+    /// Whether a generated function with this signature can be called from C.
+    fn follows_c(&mut self, signature: FnSig) -> bool {
+        let is_scalar =
+            |layout: Laid| layout.size <= 8 && matches!(layout.leaves.as_deref(), Some([] | [_]));
+        let mut types = signature.params.iter().chain([&signature.result]);
+        signature.params.len() <= C_PARAMETER_REGISTERS
+            && types.all(|&ty| self.layout(ty).is_ok_and(is_scalar))
+    }
+
     fn not_for_c(&self, layout: Laid) -> Stop {
         Stop::unsupported(format!(
-            "a `{}` cannot be passed to or from C yet; numbers, data pointers and small structs can",
+            "a `{}` cannot be passed to or from C yet; numbers, pointers, small structs and \
+             functions of up to six scalars can",
             layout.ty.display(self.db)
         ))
     }
