@@ -27,6 +27,7 @@ mod place;
 mod security;
 mod structs;
 mod suggest;
+mod transmute;
 mod unsize;
 mod uses;
 mod written;

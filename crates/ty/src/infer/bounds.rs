@@ -161,6 +161,13 @@ impl Checker<'_> {
                 format!("{what} must have a known size, but `{shown}` has none"),
                 help("keep it behind a reference or in a `Box`"),
             ),
+            (Why::Bound { def, .. }, Some(LangItem::Sized), _) if self.is_about_self(why) => (
+                format!(
+                    "`{}` cannot be called on `{shown}`, since it requires `Self: Sized`",
+                    self.name(def)
+                ),
+                None,
+            ),
             (Why::Repeat, ..) => (
                 format!("`[value; n]` copies its value, but `{shown}` is not `Copy`"),
                 help("use `vec![value; n]`, which clones, or `std::array::from_fn`"),
@@ -226,6 +233,12 @@ impl Checker<'_> {
             pointee.is_some_and(|it| self.trial(|this| this.unify(it, other)))
         })?;
         Some(format!("dereference the {side} side with `*`"))
+    }
+
+    fn is_about_self(&self, why: Why) -> bool {
+        let Why::Bound { def, index } = why else { return false };
+        let subject = erased_predicates(self.db, def)[index].self_ty();
+        matches!(subject.map(Ty::kind), Some(TyKind::Param(param)) if *param.name == "Self")
     }
 
     fn is_library_trait(&self, def: DefId, name: &str) -> bool {

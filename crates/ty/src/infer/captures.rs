@@ -50,6 +50,7 @@ impl Checker<'_> {
     pub fn finish_closures(&mut self) {
         for closure in std::mem::take(&mut self.closures.in_order) {
             self.captured_places(closure);
+            self.check_is_finite(closure);
         }
         for (closure, converted) in std::mem::take(&mut self.closures.as_pointers) {
             self.check_captures_nothing(closure, converted);
@@ -139,6 +140,19 @@ impl Checker<'_> {
         {
             // Borrowing less of what is already shared would free nothing.
             place.truncate(last + 1);
+        }
+    }
+
+    fn check_is_finite(&mut self, closure: ExprId) {
+        let id = ClosureId { owner: self.owner, expr: closure };
+        let mut is_itself = |ty: Ty| matches!(ty.kind(), TyKind::Closure(other, _) if other == id);
+        let info = &self.out.closures[&closure];
+        if info.sig.any_type(&mut is_itself)
+            || info.captures.iter().any(|it| it.ty.any_type(&mut is_itself))
+        {
+            let message = "the type of this closure would have to contain itself";
+            let error = self.error(Code::TypeMismatch, at(closure), message);
+            self.report(error.with_help("to recurse, declare a `fn`"));
         }
     }
 

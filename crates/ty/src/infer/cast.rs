@@ -6,7 +6,7 @@ use teras_hir::{Code, DefKind};
 use super::checker::{Checker, Expect, at};
 use super::coerce::can_weaken;
 use super::{Adjust, Adjustment};
-use crate::{Fold, IntTy, Ty, TyKind, decl, traits};
+use crate::{DynTy, Fold, IntTy, Ty, TyKind, decl, traits};
 
 /// A cast waits for the end of the body, since it decides neither of its types.
 pub(super) struct PendingCast {
@@ -21,7 +21,7 @@ pub(super) struct PendingCast {
 enum Metadata {
     None,
     Length,
-    Vtable(Option<teras_hir::DefId>),
+    Vtable(DynTy),
     Of(Ty),
 }
 
@@ -79,8 +79,18 @@ impl Checker<'_> {
                 if self.is_unknown(wanted) {
                     return self.unify(pointee, wanted);
                 }
-                let wanted = self.metadata(wanted);
-                wanted == Metadata::None || wanted == self.metadata(pointee)
+                match (self.metadata(pointee), self.metadata(wanted)) {
+                    (_, Metadata::None) => true,
+                    (Metadata::Vtable(object), Metadata::Vtable(wanted)) => {
+                        (object.principal, object.bindings) == (wanted.principal, wanted.bindings)
+                            && (object.principal.is_none()
+                                || wanted
+                                    .auto_traits
+                                    .iter()
+                                    .all(|it| object.auto_traits.contains(it)))
+                    }
+                    (metadata, wanted) => metadata == wanted,
+                }
             }
             (FnDef(..), Int(_) | RawPtr(..)) => {
                 let Some(sig) = self.callable_sig(from, value) else { return false };
@@ -103,7 +113,7 @@ impl Checker<'_> {
         let tail = self.table.resolve(tail);
         match tail.kind() {
             TyKind::Str | TyKind::Slice(_) => Metadata::Length,
-            TyKind::Dyn(object) => Metadata::Vtable(object.principal.map(|it| it.0)),
+            TyKind::Dyn(object) => Metadata::Vtable(object),
             TyKind::Param(_) | TyKind::Projection(..)
                 if !tail.any_type(&mut |it| matches!(it.kind(), TyKind::Infer(_)))
                     && !traits::is_sized(self.db, self.owner, tail) =>

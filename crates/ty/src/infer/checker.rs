@@ -57,6 +57,10 @@ pub(super) struct Checker<'db> {
 
     pub casts: Vec<PendingCast>,
     pub closures: Closures,
+    /// The paths that name `transmute`.
+    pub transmutes: Vec<ExprId>,
+    /// Each `map` that takes a whole collection, where one of an iterator may have been meant.
+    pub doubtful_maps: Vec<ExprId>,
     /// The variables of number literals.
     pub number_vars: Vec<Ty>,
     /// The variables that a `!` was coerced to. They are `()` if nothing else decides them.
@@ -174,6 +178,8 @@ impl<'db> Checker<'db> {
             break_targets: FxHashMap::default(),
             calls: FxHashMap::default(),
             casts: Vec::new(),
+            transmutes: Vec::new(),
+            doubtful_maps: Vec::new(),
             closures: Closures::default(),
             number_vars: Vec::new(),
             diverging_vars: Vec::new(),

@@ -29,6 +29,8 @@ impl Checker<'_> {
         self.finish_closures();
         self.report_failures();
         self.check_numbers();
+        self.check_transmutes();
+        self.explain_doubtful_maps();
 
         self.out.adjustments.retain(|_, adjustments| !adjustments.is_empty());
         self.out.diagnostics.append(&mut self.lowering.diagnostics);

@@ -44,6 +44,9 @@ impl<'db> Checker<'db> {
                     && candidates.private.is_empty()
                     && let Some(ty) = self.check_map_labeled(expr, receiver_ty, args, expect) =>
             {
+                if !self.candidates(&types, "iter", scope).inherent.is_empty() {
+                    self.doubtful_maps.push(expr);
+                }
                 return ty;
             }
             Err(miss) => {

@@ -29,6 +29,9 @@ impl<'db> Checker<'db> {
             Value::Item(def, args) => {
                 self.check_static_access(def, expr);
                 self.forbid_destructor_call(def, node);
+                if self.name(def) == "transmute" && def.is_in_library(self.db) {
+                    self.transmutes.push(expr);
+                }
                 self.item_type(def, args, node)
             }
             Value::ConstParam(param) => {
@@ -103,24 +106,23 @@ impl<'db> Checker<'db> {
 
     /// Resolves a path in an expression or pattern, and requires the bounds of what it names.
     pub fn resolve_value(&mut self, path: &'db Path, node: Node) -> Option<Resolved> {
-        let lowered = self.lowering.value_path(path, self.site(node));
-        self.resolve_lowered(lowered, path, node, false)
+        self.resolve_path(path, node, false)
     }
 
     /// The same for the path before `{`. The value is always a `Variant`.
     pub fn resolve_struct(&mut self, path: &'db Path, node: Node) -> Option<Resolved> {
-        let lowered = self.lowering.struct_path(path, self.site(node));
-        self.resolve_lowered(lowered, path, node, true)
+        self.resolve_path(path, node, true)
     }
 
-    fn resolve_lowered(
-        &mut self,
-        lowered: PathValue<'db>,
-        path: &Path,
-        node: Node,
-        is_braced: bool,
-    ) -> Option<Resolved> {
+    fn resolve_path(&mut self, path: &'db Path, node: Node, is_braced: bool) -> Option<Resolved> {
+        let (site, reported) = (self.site(node), self.lowering.diagnostics.len());
+        let lowered = match is_braced {
+            true => self.lowering.struct_path(path, site),
+            false => self.lowering.value_path(path, site),
+        };
         let resolved = match lowered {
+            // Arguments that do not fit their parameters would only cause further errors.
+            _ if self.lowering.diagnostics.len() > reported => None,
             PathValue::Error => None,
             PathValue::ConstParam(param, _) => {
                 Some(Resolved { value: Value::ConstParam(param), written: None })

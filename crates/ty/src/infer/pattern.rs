@@ -7,7 +7,7 @@ use teras_hir::{Code, DefKind, Name, Node};
 use super::checker::{Checker, Expect, at, counted, reference};
 use super::{Value, items};
 use crate::decl::Variant;
-use crate::{Args, Const, Ty, TyKind};
+use crate::{Args, Const, Fold, Ty, TyKind};
 
 /// How a name binds where nothing is written on it; `None` is by value.
 type Mode = Option<Mutability>;
@@ -229,7 +229,10 @@ impl<'db> Checker<'db> {
         let value = self.resolve_value(path, node)?.value;
         self.out.pat_paths.insert(pat, value);
         match value {
-            Value::Item(def, args) if def.kind(self.db) == DefKind::Const => {
+            Value::Item(def, args)
+                if def.kind(self.db) == DefKind::Const
+                    && !self.table.resolve(args).has_params() =>
+            {
                 let ty = self.item_type(def, args, node);
                 self.demand(pat, ty, expected)
             }
@@ -238,16 +241,17 @@ impl<'db> Checker<'db> {
                 let (expected, _) = self.peel(pat, expected, None);
                 self.demand(pat, Ty::new(TyKind::Adt(adt, args)), expected)
             }
-            _ => self.report_not_a_pattern(pat, value, "a constant or a variant"),
+            _ => self.report_not_a_pattern(pat, value, "a fixed value"),
         }
     }
 
     fn report_not_a_pattern(&mut self, pat: PatId, value: Value, wanted: &str) -> Option<Ty> {
         let found = match value {
-            Value::Item(def, _) => {
+            Value::Item(def, args) => {
                 let kind = match def.kind(self.db) {
                     DefKind::Function => "function",
                     DefKind::Static => "static",
+                    _ if self.table.resolve(args).has_params() => "generic constant",
                     _ => "constant",
                 };
                 format!("the {kind} `{}`", items::qualified_name(self.db, def))

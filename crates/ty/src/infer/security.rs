@@ -2,7 +2,7 @@
 
 use teras_hir::diagnostic::Part;
 use teras_hir::store::{Expr, ExprId, Mutability, TypeId};
-use teras_hir::{Code, DefId, Diagnostic, FixHint, LangItem, Node};
+use teras_hir::{Code, DefId, Diagnostic, FixHint, LangItem, Node, Related};
 
 use super::autoderef::Autoderef;
 use super::call::Call;
@@ -114,6 +114,30 @@ impl Checker<'_> {
         self.check_arguments(Call { expr, def: Some(def), sig, args, has_receiver: true }, expect);
         self.out.callees.insert(expr, (def, generic_args));
         Some(sig.result)
+    }
+
+    /// Says on each error in or right after a `map` of a whole collection what that `map` does.
+    pub fn explain_doubtful_maps(&mut self) {
+        for map in std::mem::take(&mut self.doubtful_maps) {
+            let &Expr::MethodCall { receiver, .. } = self.expr(map) else { continue };
+            let note = format!(
+                "`{}` has no `map`, so this one takes the whole value; to map its items, call `.iter()` first",
+                self.show(self.out.expr_types[receiver])
+            );
+            let (site, store) = (self.site(Node::Member(map)), self.store);
+            for error in &mut self.out.diagnostics {
+                let (Node::Expr(Part::Body, expr) | Node::Member(expr)) = error.site.node else {
+                    continue;
+                };
+                // Lowering numbers an expression after its parts.
+                let is_inside = receiver < expr && expr <= map;
+                if is_inside
+                    || matches!(store.exprs[expr], Expr::MethodCall { receiver, .. } if receiver == map)
+                {
+                    error.related.push(Related { site, message: note.clone() });
+                }
+            }
+        }
     }
 
     /// The `T` and `Z` of a `Sanitized<T, Z>`.
