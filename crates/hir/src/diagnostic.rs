@@ -26,8 +26,12 @@ pub enum Node {
     /// The item's name, or an impl's header.
     Name,
     Expr(Part, ExprId),
-    /// The member name of a field access or method call.
+    /// The member name of a field access or method call, or the last name of a path.
     Member(ExprId),
+    /// The name before this value in a struct expression.
+    FieldName(ExprId),
+    /// The name before this pattern in a struct pattern.
+    FieldPatName(PatId),
     /// The closing brace of a block, or the last character of another expression.
     End(ExprId),
     Pat(PatId),

@@ -1,11 +1,12 @@
 //! Item trees: what each file declares, without offsets or bodies.
 //!
-//! A *unit* is a module that has a file of its own, or a derived impl, whose text is generated.
-//! Each unit is scanned once per edit. The queries here cut that scan into pieces that stay equal
-//! when the edit is elsewhere.
+//! A *unit* is a module that has a file of its own, a derived impl, whose text is generated, or an
+//! impl or trait of the library whose members are parsed on demand. Each unit is scanned once per
+//! edit. The queries here cut that scan into pieces that stay equal when the edit is elsewhere.
 
 pub(crate) mod attrs;
 pub(crate) mod files;
+mod outline;
 mod queries;
 pub(crate) mod scan;
 mod validate;
@@ -32,6 +33,8 @@ pub(crate) struct Item {
     pub children: Vec<DefId>,
     /// Present only because `#[cfg(test)]` code is always checked.
     pub is_test_only: bool,
+    /// Whether its members were left out of its file's outline.
+    pub is_deferred: bool,
     pub detail: Detail,
 }
 
@@ -126,7 +129,11 @@ impl SimplePath {
 
 impl Item {
     pub fn is_unit(&self) -> bool {
-        matches!(self.detail, Detail::FileModule | Detail::TraitImpl { derived_for: Some(_), .. })
+        self.is_deferred || self.is_derived() || self.detail == Detail::FileModule
+    }
+
+    pub fn is_derived(&self) -> bool {
+        matches!(self.detail, Detail::TraitImpl { derived_for: Some(_), .. })
     }
 
     pub fn imports(&self) -> &[Import] {
@@ -155,13 +162,23 @@ pub(crate) fn contents(db: &dyn Db, def: DefId) -> Option<&Item> {
 }
 
 pub(crate) fn is_unit(db: &dyn Db, def: DefId) -> bool {
-    matches!(def.kind(db), DefKind::Module | DefKind::Impl) && unit_of(db, def) == def
+    may_be_unit(db, def) && unit_of(db, def) == def
 }
 
 /// The unit whose text holds the contents of `def`.
 pub(crate) fn unit_of(db: &dyn Db, def: DefId) -> DefId {
-    let may_be_unit = |outer: &DefId| matches!(outer.kind(db), DefKind::Module | DefKind::Impl);
-    def.ancestors(db).find(may_be_unit).map_or(def, |outer| unit_of_container(db, outer))
+    let container = def.ancestors(db).find(|&outer| may_be_unit(db, outer));
+    container.map_or(def, |outer| unit_of_container(db, outer))
+}
+
+fn may_be_unit(db: &dyn Db, def: DefId) -> bool {
+    matches!(def.kind(db), DefKind::Module | DefKind::Impl | DefKind::Trait)
+}
+
+/// The units whose text is in a module's file.
+pub(crate) fn units_in_file(db: &dyn Db, module: DefId) -> impl Iterator<Item = DefId> {
+    let deferred = item_tree(db, module).items.iter().filter(|item| item.is_deferred);
+    [module].into_iter().chain(deferred.map(|item| item.def))
 }
 
 #[salsa::tracked(returns(copy))]
@@ -190,8 +207,8 @@ pub(crate) fn file_modules(db: &dyn Db, krate: crate::Crate) -> Vec<DefId> {
     modules
 }
 
-/// Every item of the crate but the members of derived impls. A module that has a file comes twice:
-/// as its declaration and as its contents.
+/// Every item of the crate but the members of derived and deferred ones. A module that has a file
+/// comes twice: as its declaration and as its contents.
 pub(crate) fn written_items(db: &dyn Db, krate: crate::Crate) -> impl Iterator<Item = &Item> {
     file_modules(db, krate).iter().flat_map(move |&module| &item_tree(db, module).items)
 }

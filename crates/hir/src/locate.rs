@@ -6,7 +6,7 @@ use crate::diagnostic::{FileRange, Node, Part, Site};
 use crate::ids::{Crate, Db, DefId, DefKind, File};
 use crate::items::files::module_file;
 use crate::items::scan::{declared_place, scan};
-use crate::items::{file_modules, unit_of};
+use crate::items::{file_modules, unit_of, units_in_file};
 use crate::lower::{SourceMap, source_map};
 
 impl Site {
@@ -57,6 +57,7 @@ impl Node {
             Node::Name | Node::Text { .. } => None,
             Node::Expr(part, _) | Node::Type(part, _) | Node::Mark(part, _) => Some(part),
             Node::Member(_) | Node::End(_) | Node::Pat(_) | Node::Binding(_) => Some(Part::Body),
+            Node::FieldName(_) | Node::FieldPatName(_) => Some(Part::Body),
             Node::Field(_) | Node::GenericParam(_) | Node::Row => Some(Part::Signature),
         }
     }
@@ -77,14 +78,14 @@ pub fn sites_at(db: &dyn Db, krate: Crate, file: File, offset: usize) -> Vec<Sit
     else {
         return Vec::new();
     };
-    let scan = scan(db, module);
+    let scans = units_in_file(db, module).map(|unit| scan(db, unit));
     let mut found = Vec::new();
-    for (item, place) in scan.tree.items.iter().zip(&scan.places).skip(1) {
+    for (item, place) in scans.flat_map(|scan| scan.tree.items.iter().zip(&scan.places).skip(1)) {
         let def = item.def;
         if place.name.contains(offset) {
             found.push((place.name.len(), false, Site::name(def)));
         }
-        if !place.range.contains(offset) || item.is_unit() || def.kind(db) == DefKind::Block {
+        if !place.range.contains(offset) || item.is_derived() || def.kind(db) == DefKind::Block {
             continue;
         }
         for part in [Part::Body, Part::Signature] {

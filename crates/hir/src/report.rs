@@ -7,7 +7,9 @@ use crate::diagnostic::{Code, Diagnostic, Site};
 use crate::ids::{Crate, Db, DefId, DefKind, File};
 use crate::items::files::module_file;
 use crate::items::scan::{ImportPlace, parse, scan};
-use crate::items::{Detail, Import, ImportKind, Item, contents, declaring_unit, unit_of};
+use crate::items::{
+    Detail, Import, ImportKind, Item, contents, declaring_unit, unit_of, units_in_file,
+};
 use crate::locate::modules_in;
 use crate::manifest::direct_dependencies;
 use crate::resolve::def_map::{ImportId, Origin, Problem, def_map};
@@ -27,10 +29,11 @@ pub fn file_diagnostics(db: &dyn Db, krate: Crate, file: File) -> Vec<Diagnostic
         if position == 0 {
             diagnostics.extend(syntax_errors(db, module, file));
         }
-        let scan = scan(db, module);
-        diagnostics.extend(scan.diagnostics.iter().cloned());
-        for item in scan.tree.items.iter().skip(1) {
-            item_diagnostics(db, item, &mut diagnostics);
+        for scan in units_in_file(db, module).map(|unit| scan(db, unit)) {
+            diagnostics.extend(scan.diagnostics.iter().cloned());
+            for item in scan.tree.items.iter().skip(1) {
+                item_diagnostics(db, item, &mut diagnostics);
+            }
         }
         let problems = def_map(db, krate).problems.iter();
         let own = problems.filter(|problem| unit_of_problem(db, problem) == Some(module));
@@ -66,7 +69,7 @@ fn item_diagnostics(db: &dyn Db, item: &Item, diagnostics: &mut Vec<Diagnostic>)
             .extend(why.map(|why| Diagnostic::error(Code::UnresolvedName, Site::name(def), why)));
     }
     // Whatever is wrong with a derived impl's text is wrong with its type too.
-    if item.is_unit() {
+    if item.is_derived() {
         return;
     }
     diagnostics.extend(crate::signature(db, def).diagnostics.iter().cloned());
@@ -74,7 +77,7 @@ fn item_diagnostics(db: &dyn Db, item: &Item, diagnostics: &mut Vec<Diagnostic>)
     if matches!(def.kind(db), DefKind::Trait | DefKind::Impl) {
         let mut seen = FxHashMap::default();
         for &child in
-            item.children.iter().filter(|child| !matches!(child.name(db).as_str(), "" | "_"))
+            def.children(db).iter().filter(|child| !matches!(child.name(db).as_str(), "" | "_"))
         {
             let key = (child.name(db), child.kind(db) == DefKind::TypeAlias);
             let first = *seen.entry(key).or_insert(child);

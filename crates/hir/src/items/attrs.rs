@@ -44,12 +44,21 @@ impl Meta {
     }
 
     pub fn to_attr(&self) -> Attr {
-        let argument = |meta: &Meta| match &meta.value {
-            Some(value) => format!("{}=\"{value}\"", meta.name).into(),
-            None => meta.name.clone(),
-        };
-        let arguments = self.value.clone().into_iter().chain(self.arguments().iter().map(argument));
+        let arguments =
+            self.value.clone().into_iter().chain(self.arguments().iter().map(Meta::text));
         Attr { name: self.name.clone(), arguments: arguments.collect() }
+    }
+
+    fn text(&self) -> Name {
+        let name = &self.name;
+        match (&self.value, &self.list) {
+            (Some(value), _) => format!("{name}=\"{value}\"").into(),
+            (_, Some(list)) => {
+                format!("{name}({})", list.iter().map(Meta::text).collect::<Vec<_>>().join(","))
+                    .into()
+            }
+            (None, None) => name.clone(),
+        }
     }
 
     /// Whether a `cfg` predicate holds. `None` if it is malformed.

@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use crate::ids::{Attr, Crate, Db, DefId, DefKind, File, Name};
 use crate::items::files::module_file;
 use crate::items::{
-    Detail, Visibility, contents, declaration, file_modules, is_unit, item_tree, scan, unit_of,
-    written_items,
+    Detail, Item, Visibility, contents, declaration, file_modules, is_unit, item_tree, scan,
+    unit_of, written_items,
 };
 use crate::resolve::{self, Namespace};
 
@@ -142,7 +142,8 @@ impl DefId {
 
     /// Whether a `#[derive]` wrote this impl, or the impl that holds this item.
     pub fn is_derived(self, db: &dyn Db) -> bool {
-        self.ancestors(db).take(2).any(|def| def.kind(db) == DefKind::Impl && is_unit(db, def))
+        let mut impls = self.ancestors(db).take(2).filter(|def| def.kind(db) == DefKind::Impl);
+        impls.any(|def| declaration(db, def).is_some_and(Item::is_derived))
     }
 
     /// The last names in the paths of an impl's trait and of its `Self` type, as written. The second

@@ -9,6 +9,7 @@ use teras_syntax::{AstNode, GreenNode, Parse, SyntaxNode, TextRange, TextSize, a
 use crate::diagnostic::Diagnostic;
 use crate::ids::{Db, DefId, DefKind, File};
 use crate::items::files::module_file;
+use crate::items::outline::{Outline, outline};
 use crate::items::{Detail, ItemTree, declaration, declaring_unit, is_unit, unit_of};
 use crate::resolve::def_map::ImportId;
 
@@ -57,16 +58,29 @@ pub fn parse(db: &dyn Db, file: File) -> Parse {
 
 #[salsa::tracked(no_eq)]
 pub(crate) fn scan(db: &dyn Db, unit: DefId) -> Scan {
-    if unit.kind(db) == DefKind::Impl {
-        return match derived_text(db, unit) {
-            Some(text) => collect::derived_impl(db, unit, &teras_syntax::parse(text)),
-            None => Scan::default(),
-        };
+    if unit.kind(db) != DefKind::Module {
+        return members(db, unit).unwrap_or_default();
     }
-    match module_file(db, unit) {
-        Ok(found) => collect::module(db, unit, parse(db, found.file), found.file.text(db).is_err()),
-        Err(_) => collect::module(db, unit, &teras_syntax::parse(""), true),
+    match module_file(db, unit).as_ref().map(|found| found.file) {
+        Ok(file) if file.is_in_library(db) => {
+            let Outline { text, ends } = outline(file.source(db));
+            collect::module(db, unit, &teras_syntax::parse(&text), &ends, false)
+        }
+        Ok(file) => collect::module(db, unit, parse(db, file), &[], file.text(db).is_err()),
+        Err(_) => collect::module(db, unit, &teras_syntax::parse(""), &[], true),
     }
+}
+
+/// Scans a derived or deferred item.
+fn members(db: &dyn Db, unit: DefId) -> Option<Scan> {
+    let item = declaration(db, unit)?;
+    let (start, text) = if item.is_deferred {
+        let range = declared_place(db, unit)?.range;
+        (range.start(), &unit.file(db).source(db)[range])
+    } else {
+        (TextSize::default(), derived_text(db, unit)?.as_str())
+    };
+    Some(collect::container(db, item, &teras_syntax::parse(text), start))
 }
 
 #[salsa::tracked(returns(as_ref))]
@@ -86,7 +100,11 @@ impl Scan {
 
 #[salsa::tracked(returns(as_ref))]
 pub(crate) fn item_syntax(db: &dyn Db, def: DefId) -> Option<ItemSyntax> {
-    scan(db, unit_of(db, def)).place(def).map(|place| place.syntax.clone())
+    // The outline has all of a deferred item's header.
+    let is_deferred = declaration(db, def).is_some_and(|item| item.is_deferred);
+    let place =
+        if is_deferred { declared_place(db, def) } else { scan(db, unit_of(db, def)).place(def) };
+    place.map(|place| place.syntax.clone())
 }
 
 /// Where an item is declared. A derived impl is declared at its trait's name.
@@ -104,7 +122,7 @@ pub(crate) fn docs(db: &dyn Db, def: DefId) -> Option<String> {
         Some(item) => item.docs(),
         None => node.and_then(ast::Variant::cast).and_then(|variant| variant.docs()),
     };
-    let inner = match is_unit(db, def) {
+    let inner = match def.kind(db) == DefKind::Module && is_unit(db, def) {
         true => ast::SourceFile::cast(item_syntax(db, def)?.node()).and_then(|file| file.docs()),
         false => item.and_then(|item| item.item_list()?.docs()),
     };

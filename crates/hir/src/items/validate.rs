@@ -45,6 +45,8 @@ const ATTRIBUTES: &[(&str, Form, &[K])] = &[
     ("ignore", Form::Any, FUNCTIONS),
     ("should_panic", Form::Any, FUNCTIONS),
     ("no_mangle", Form::Word, &[K::Function, K::Static]),
+    ("link", Form::List, &[K::ExternBlock]),
+    ("link_name", Form::Value, FUNCTIONS),
     ("used", Form::Word, &[K::Static]),
     ("path", Form::Value, &[K::Module]),
     ("macro_use", Form::Any, &[K::Module, K::ExternCrate, K::SourceFile]),
@@ -59,7 +61,7 @@ const LIBRARY_ATTRIBUTES: &[&str] = &["lang", "inspects", "fundamental", "may_da
 #[rustfmt::skip]
 const PLANNED_ATTRIBUTES: &[&str] = &[
     "need", "use", "grant", "revoke", "waive", "enforce", "sufficient", "necessary", "trusted",
-    "constant_time", "public", "implements", "refines", "link", "link_name", "export_name",
+    "constant_time", "public", "implements", "refines", "export_name",
     "no_std", "no_main", "no_implicit_prelude", "feature", "target_feature", "global_allocator",
 ];
 
@@ -102,6 +104,7 @@ fn check(meta: &Meta, owner: &SyntaxNode, is_in_library: bool) -> Option<Fault> 
             K::Function => "a function",
             K::Impl => "an impl",
             K::Static => "a static",
+            K::ExternBlock => "an `extern` block",
             K::MacroRules => "a macro",
             _ => "a module",
         };
@@ -154,21 +157,32 @@ fn check_unknown(meta: &Meta, is_in_library: bool) -> Option<Fault> {
     Some((code, meta.range, message))
 }
 
+fn has_valid_alignment(repr: &Meta) -> bool {
+    let is_valid = |bytes: u32| bytes.is_power_of_two() && bytes <= 1 << 29;
+    match (repr.name.as_str(), repr.list.as_deref()) {
+        ("align" | "packed", Some([bytes])) => bytes.name.parse().is_ok_and(is_valid),
+        (name, list) => name != "align" && list.is_none() && repr.value.is_none(),
+    }
+}
+
 fn check_repr(meta: &Meta, names: &[&str], owner: &SyntaxNode) -> Option<Fault> {
     let variants = ast::Enum::cast(owner.clone()).and_then(|it| it.variant_list());
     let variant_count = variants.map(|list| list.variants().count());
     let integers = names.iter().filter(|name| INTEGERS.contains(name)).count();
-    let is_known =
-        |name: &str| matches!(name, "C" | "Rust" | "transparent") || INTEGERS.contains(&name);
+    let is_known = |name: &str| {
+        matches!(name, "C" | "Rust" | "transparent" | "packed" | "align")
+            || INTEGERS.contains(&name)
+    };
     let message = match names.iter().find(|name| !is_known(name)) {
-        Some(name @ (&"packed" | &"align")) => {
-            return Some((
-                Code::Unsupported,
-                meta.range,
-                format!("`repr({name})` is not supported"),
-            ));
-        }
         Some(name) => format!("there is no representation `{name}`"),
+        None if !meta.arguments().iter().all(has_valid_alignment) => {
+            "an alignment is one power of two, at most 2^29, as in `align(8)`".to_owned()
+        }
+        None if names.contains(&"packed")
+            && (owner.kind() == K::Enum || names.contains(&"align")) =>
+        {
+            "only a struct or a union without `align` can be `packed`".to_owned()
+        }
         None if integers > 0 && owner.kind() != K::Enum => {
             "only an enum can be represented as an integer".to_owned()
         }

@@ -3,7 +3,7 @@
 use teras_syntax::literal::Value;
 use teras_syntax::{TextRange, ast};
 
-use crate::diagnostic::Code;
+use crate::diagnostic::{Code, Node};
 use crate::ids::Name;
 use crate::items::attrs::is_present;
 use crate::lang::LangItem;
@@ -58,7 +58,10 @@ impl Lowerer<'_> {
             ast::Expr::ParenExpr(it) => self.expr_or_missing(it.expr(), range),
             ast::Expr::PathExpr(it) => self.raising_function(it).unwrap_or_else(|| {
                 let path = self.path_expr(it.path());
-                self.alloc_expr(path, range)
+                let id = self.alloc_expr(path, range);
+                let last = it.path().and_then(|path| path.segments().skip(1).last()?.name_ref());
+                self.map.last_segments.extend(last.map(|name| (id, name.range())));
+                id
             }),
             ast::Expr::BlockExpr(it) => self.block_expr(it),
             ast::Expr::LoopExpr(it) => self.loop_expr(it),
@@ -178,7 +181,10 @@ impl Lowerer<'_> {
             return Expr::Missing;
         };
         let lower = |field: ast::FieldInit| {
-            Some((field_name(&field)?, self.expr_or_missing(field.expr(), field.range())))
+            let (name, value) =
+                (field_name(&field)?, self.expr_or_missing(field.expr(), field.range()));
+            self.map.names.extend(field.name_ref().map(|it| (Node::FieldName(value), it.range())));
+            Some((name, value))
         };
         let fields = list.fields().filter(is_present).filter_map(lower).collect();
         if list.has_rest() && list.base().is_none() {
@@ -275,7 +281,7 @@ impl Lowerer<'_> {
         let args = self.args(Some(list)).into();
         let id =
             self.alloc_expr(Expr::MethodCall { receiver, method, args, scope: self.scope }, range);
-        self.map.members.push((id, name.range()));
+        self.map.names.insert(Node::Member(id), name.range());
         id
     }
 
@@ -283,7 +289,7 @@ impl Lowerer<'_> {
         let base = self.expr_or_missing(field.base(), field.range());
         let Some(name) = field.name_ref() else { return self.refused(field.range(), vec![base]) };
         let id = self.alloc_expr(Expr::Field { base, name: name.text() }, field.range());
-        self.map.members.push((id, name.range()));
+        self.map.names.insert(Node::Member(id), name.range());
         id
     }
 

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use teras_syntax::{TextRange, ast};
 
-use crate::diagnostic::{Code, Site};
+use crate::diagnostic::{Code, Node, Site};
 use crate::ids::{DefId, DefKind, Name};
 use crate::items::attrs::is_present;
 use crate::items::{Detail, declaration};
@@ -138,7 +138,9 @@ impl Lowerer<'_> {
             (None, Some(ast::Pat::IdentPat(pat))) => pat.name()?.text(),
             (None, _) => return None,
         };
-        Some((name, self.pat(field.pat(), field.range(), variables)))
+        let pat = self.pat(field.pat(), field.range(), variables);
+        self.map.names.extend(field.name_ref().map(|it| (Node::FieldPatName(pat), it.range())));
+        Some((name, pat))
     }
 
     fn ident_pat(

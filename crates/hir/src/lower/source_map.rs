@@ -1,7 +1,7 @@
 //! Where the parts of a store stand, counted from the start of their item.
 
 use la_arena::{Idx, RawIdx};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use teras_syntax::TextRange;
 
 use crate::diagnostic::{Node, Part};
@@ -13,8 +13,9 @@ pub(crate) struct SourceMap {
     pub pats: Vec<TextRange>,
     pub types: Vec<TextRange>,
     pub bindings: Vec<TextRange>,
-    /// Sorted by expression.
-    pub members: Vec<(ExprId, TextRange)>,
+    /// The names of members and fields.
+    pub names: FxHashMap<Node, TextRange>,
+    pub last_segments: FxHashMap<ExprId, TextRange>,
     pub fields: Vec<TextRange>,
     pub generic_params: Vec<TextRange>,
     pub row: Option<TextRange>,
@@ -27,12 +28,14 @@ impl SourceMap {
         let (ranges, index) = match node {
             Node::Name | Node::Text { .. } => return None,
             Node::Row => return self.row,
-            Node::Member(expr) => match self.members.binary_search_by_key(&expr, |&(id, _)| id) {
-                Ok(found) => return Some(self.members[found].1),
-                Err(_) => (&self.exprs, expr.into_raw().into()),
-            },
-            Node::Expr(_, expr) | Node::End(expr) => (&self.exprs, expr.into_raw().into()),
-            Node::Pat(pat) => (&self.pats, pat.into_raw().into()),
+            _ if self.names.contains_key(&node) => return Some(self.names[&node]),
+            Node::Member(expr) if self.last_segments.contains_key(&expr) => {
+                return Some(self.last_segments[&expr]);
+            }
+            Node::Expr(_, expr) | Node::End(expr) | Node::Member(expr) | Node::FieldName(expr) => {
+                (&self.exprs, expr.into_raw().into())
+            }
+            Node::Pat(pat) | Node::FieldPatName(pat) => (&self.pats, pat.into_raw().into()),
             Node::Binding(binding) => (&self.bindings, binding.into_raw().into()),
             Node::Type(_, ty) => (&self.types, ty.into_raw().into()),
             Node::Field(index) => (&self.fields, index),
@@ -61,7 +64,7 @@ impl SourceMap {
         add(&self.fields, &Node::Field);
         nodes.extend(self.row.map(|range| (Node::Row, range)));
         if part == Part::Body {
-            nodes.extend(self.members.iter().map(|&(expr, range)| (Node::Member(expr), range)));
+            nodes.extend(self.names.iter().map(|(&node, &range)| (node, range)));
         }
         nodes
     }

@@ -116,7 +116,7 @@ fn is_candidate(db: &dyn Db, scope: DefId, import: &Import) -> bool {
 #[salsa::tracked(returns(deref))]
 pub(crate) fn unused_imports(db: &dyn Db, krate: Crate) -> Vec<ImportId> {
     let imports: Vec<(ImportId, &Import)> = written_items(db, krate).flat_map(imports_of).collect();
-    if !imports.iter().any(|(id, import)| is_candidate(db, id.scope, import)) {
+    if krate == db.library() || !imports.iter().any(|(id, it)| is_candidate(db, id.scope, it)) {
         return Vec::new();
     }
     let recorder = Recorder::new(db);

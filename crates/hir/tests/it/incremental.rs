@@ -1,6 +1,6 @@
 use std::sync::{Arc, Mutex};
 
-use teras_hir::{Database, Site};
+use teras_hir::{Database, Db, LangItem, Site, Visibility, lang_item};
 
 use crate::{LIBRARY, errors, find, load, text_at};
 
@@ -51,4 +51,43 @@ fn a_new_item_lowers_no_other() {
 #[test]
 fn the_same_text_is_no_change() {
     assert_eq!(reruns("x", "x", ["parse"]), [0]);
+}
+
+#[test]
+fn the_library_is_parsed_as_far_as_it_is_used() {
+    let library = r##"
+        pub struct A<F>(F);
+        impl<F: Fn() {IO} -> u8> A<F> where [u8; { 1 }]: Sized {
+            /// A brace: }
+            pub fn quoted<'a>(&'a self) { ('}', '\'', 'é', b'{', "\"}", r#"}"{"#); /* /* } */ } */ }
+            fn private() {}
+        }
+        pub trait T { fn provided() { last } }
+        impl T for u8 { fn provided() { use crate::A as Inner; Inner } }
+        impl A<u8> { #[lang = "start"] fn start() {} }
+    "##;
+    let scans = Arc::new(Mutex::new(0));
+    let counter = scans.clone();
+    let hook = move |event: salsa::Event| {
+        if let salsa::EventKind::WillExecute { database_key } = event.kind {
+            *counter.lock().unwrap() +=
+                usize::from(format!("{database_key:?}").starts_with("scan("));
+        }
+    };
+    let db = Database::custom(Some(&[("lib.teras", &library)]), Some(Box::new(hook)));
+    let (krate, first) = (db.library(), db.library().impls(&db)[0]);
+    assert!(lang_item(&db, LangItem::Start).is_some());
+    assert_eq!(teras_hir::signature(&db, first).generics.len(), 1);
+    assert_eq!(*scans.lock().unwrap(), 1);
+
+    let [quoted, private] = *first.children(&db) else { panic!("two methods") };
+    assert_eq!(*scans.lock().unwrap(), 2);
+    assert_eq!(text_at(&db, Site::name(private)), "private");
+    assert_eq!(quoted.docs(&db).unwrap(), "A brace: }");
+    assert!(
+        quoted.visibility(&db) == Visibility::Public
+            && private.visibility(&db) != Visibility::Public
+    );
+    let unresolved: Vec<&str> = errors(&db, krate).iter().map(|it| text_at(&db, it.site)).collect();
+    assert_eq!(unresolved, ["last"]);
 }

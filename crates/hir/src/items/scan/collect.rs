@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashMap;
 use teras_syntax::{
-    AstNode, NodeOrToken, Parse, SyntaxError, SyntaxKind, SyntaxNode, TextRange, ast, derive,
+    AstNode, NodeOrToken, Parse, SyntaxError, SyntaxKind, SyntaxNode, TextRange, TextSize, ast,
+    derive,
 };
 
 use crate::diagnostic::{Code, Diagnostic, Site};
@@ -19,6 +20,9 @@ pub(super) struct Collector<'a> {
     pub scan: Scan,
     unit: DefId,
     is_in_library: bool,
+    /// Where the parsed text stands in its file.
+    start: TextSize,
+    deferred_ends: &'a [usize],
     syntax_errors: &'a [SyntaxError],
     siblings: FxHashMap<(DefId, DefKind, Name), u32>,
 }
@@ -26,8 +30,14 @@ pub(super) struct Collector<'a> {
 /// An index into the item tree.
 pub(super) type Slot = usize;
 
-pub(super) fn module(db: &dyn Db, unit: DefId, parse: &Parse, is_open: bool) -> Scan {
-    let mut collector = Collector::new(db, unit, parse);
+pub(super) fn module(
+    db: &dyn Db,
+    unit: DefId,
+    parse: &Parse,
+    deferred_ends: &[usize],
+    is_open: bool,
+) -> Scan {
+    let mut collector = Collector { deferred_ends, ..Collector::new(db, unit, parse) };
     let file = parse.syntax();
     let slot = collector.push(unit, &file, TextRange::default(), &attrs::metas(&file));
     collector.item_mut(slot).detail = Detail::scope(is_open);
@@ -35,10 +45,12 @@ pub(super) fn module(db: &dyn Db, unit: DefId, parse: &Parse, is_open: bool) -> 
     collector.scan
 }
 
-pub(super) fn derived_impl(db: &dyn Db, unit: DefId, parse: &Parse) -> Scan {
-    let mut collector = Collector::new(db, unit, parse);
+/// An impl or a trait on its own, whose text stands at `start` in its file.
+pub(super) fn container(db: &dyn Db, declared: &Item, parse: &Parse, start: TextSize) -> Scan {
+    let mut collector = Collector { start, ..Collector::new(db, declared.def, parse) };
     if let Some(item) = parse.tree().items().next() {
-        let slot = collector.push(unit, item.syntax(), item.range(), &[]);
+        let slot = collector.push(declared.def, item.syntax(), item.range(), &[]);
+        collector.item_mut(slot).detail = declared.detail.clone();
         item.item_list().inspect(|list| collector.members(slot, list.syntax()));
     }
     collector.scan
@@ -57,6 +69,8 @@ impl<'a> Collector<'a> {
             scan: Scan::default(),
             unit,
             is_in_library: unit.is_in_library(db),
+            start: TextSize::default(),
+            deferred_ends: &[],
             syntax_errors: &parse.errors,
             siblings: FxHashMap::default(),
         }
@@ -71,7 +85,11 @@ impl<'a> Collector<'a> {
     }
 
     pub fn error(&mut self, code: Code, range: TextRange, message: impl Into<String>) {
-        self.scan.diagnostics.push(Diagnostic::error(code, Site::text(self.unit, range), message));
+        self.scan.diagnostics.push(Diagnostic::error(
+            code,
+            Site::text(self.unit, range + self.start),
+            message,
+        ));
     }
 
     pub fn has_syntax_error(&self, range: TextRange) -> bool {
@@ -90,7 +108,7 @@ impl<'a> Collector<'a> {
         let green = node.green().into_owned();
         let syntax =
             ItemSyntax { green, blocks: Vec::new(), has_error: self.has_syntax_error(range) };
-        self.scan.places.push(Place { syntax, range, name });
+        self.scan.places.push(Place { syntax, range: range + self.start, name: name + self.start });
         self.scan.tree.index.insert(def, slot);
         self.scan.tree.items.push(Item {
             def,
@@ -98,6 +116,7 @@ impl<'a> Collector<'a> {
             attrs: metas.iter().map(Meta::to_attr).collect(),
             children: Vec::new(),
             is_test_only: attrs::presence(metas) == Presence::TestOnly,
+            is_deferred: false,
             detail: Detail::None,
         });
         slot
@@ -176,7 +195,6 @@ impl<'a> Collector<'a> {
         let slot = self.declare(parent, kind, name_of(item), node, &metas);
         let inherits = parent_kind == DefKind::Trait
             || matches!(self.item_mut(parent).detail, Detail::TraitImpl { .. })
-            || self.unit.kind(self.db) == DefKind::Impl
             || kind == DefKind::Impl;
         self.item_mut(slot).visibility = match inherits {
             true => self.no_visibility(item.visibility()),
@@ -190,7 +208,9 @@ impl<'a> Collector<'a> {
         }
         self.details(parent, slot, item);
         node.children().for_each(|child| self.search(slot, slot, &child));
-        if let Some(list) = item.item_list() {
+        if self.deferred_ends.binary_search(&item.range().end().into()).is_ok() {
+            self.item_mut(slot).is_deferred = true;
+        } else if let Some(list) = item.item_list() {
             self.members(slot, list.syntax());
         }
         if let Some(adt) = ast::Adt::cast(node.clone()) {
@@ -371,7 +391,7 @@ impl<'a> Collector<'a> {
             );
             self.item_mut(parent).detail = Detail::scope(false);
             let (block, place) = (self.def(parent), &mut self.scan.places[owner]);
-            place.syntax.blocks.push((start - place.range.start(), block));
+            place.syntax.blocks.push((start + self.start - place.range.start(), block));
         }
         for child in node.children() {
             match ast::Item::cast(child.clone()) {
