@@ -1,45 +1,58 @@
 //! Levels, taint and effects of TERAS bodies, with the reasons for each.
+//!
+//! Labels are inferred as Rust infers lifetimes. Each position of each local's type gets a node,
+//! and assignments, calls and branches give the edges. The least solution is what hover shows, an
+//! edge into a written label that is too low is an error, and the shortest path is the explanation.
 
-use teras_hir::{Db, DefId, Diagnostic, Related, Site};
+mod analysis;
+mod build;
+mod check;
+mod control;
+mod effects;
+mod explain;
+mod graph;
+mod hover;
+mod label;
+mod reason;
+mod row;
+mod shape;
+mod solve;
+mod usage;
 
-/// A value's type with its inferred labels, and why it has them.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ValueInfo {
-    /// Such as `Vec<Labeled<u64, User>>`.
-    pub ty: String,
-    pub why: Vec<Reason>,
-}
+use rustc_hash::FxHashSet;
+use teras_hir::{Db, DefId, Site};
+use teras_ty::decl;
 
-/// The shortest chain from the origin of one label to the value.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Reason {
-    /// Such as `User` or `tainted by UserInput`.
-    pub label: String,
-    pub steps: Vec<Related>,
-}
-
-/// The flow and effect errors of an item.
-pub fn diagnostics(_db: &dyn Db, _def: DefId) -> &[Diagnostic] {
-    &[]
-}
-
-/// Describes the binding or expression at `site`, if it has a value.
-pub fn describe_value(_db: &dyn Db, _site: Site) -> Option<ValueInfo> {
-    None
-}
+pub use crate::check::diagnostics;
+pub use crate::hover::{Reason, ValueInfo, describe_value};
+use crate::label::Dimension;
 
 /// A function's written or inferred row, such as `{IO}`.
-pub fn describe_row(_db: &dyn Db, _function: DefId) -> String {
-    "{}".to_string()
+pub fn describe_row(db: &dyn Db, function: DefId) -> String {
+    match decl::fn_sig(db, function).row {
+        Some(row) => row.display(db),
+        None => row::show(db, &row::of_function(db, function)),
+    }
 }
 
 /// The row of the call at `site`, with those of the closures and impls that it supplies.
-pub fn describe_call_row(_db: &dyn Db, _site: Site) -> Option<String> {
-    None
+pub fn describe_call_row(db: &dyn Db, site: Site) -> Option<String> {
+    row::of_call(db, site).map(|entries| row::show(db, &entries))
 }
 
 /// Whether the operation at `site` runs on labeled or tainted data, so that a panic under it must
 /// withhold its message.
-pub fn withholds_panic(_db: &dyn Db, _site: Site) -> bool {
-    false
+pub fn withholds_panic(db: &dyn Db, site: Site) -> bool {
+    withholding_sites(db, site.def).contains(&site)
+}
+
+#[salsa::tracked]
+fn withholding_sites(db: &dyn Db, def: DefId) -> FxHashSet<Site> {
+    let dimensions = [Dimension::Level, Dimension::Taint].into_iter();
+    let solved = dimensions.filter_map(|dimension| analysis::analysis(db, def, dimension));
+    let labeled = solved.flat_map(|solved| {
+        let fallible = solved.constraints.fallible.iter();
+        fallible.filter(|(_, nodes)| nodes.iter().any(|node| solved.solution.is_labeled(*node)))
+    });
+    labeled.map(|(site, _)| *site).collect()
 }

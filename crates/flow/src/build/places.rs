@@ -1,0 +1,175 @@
+//! The shapes of places and operands, with the labels met on the way to them.
+
+use std::rc::Rc;
+
+use teras_hir::Site;
+use teras_mir::{Body, Constant, Operand, OperandKind, Place, Projection, ProjectionKind};
+use teras_ty::traits::{self, Target};
+use teras_ty::{Ty, TyKind, decl};
+
+use super::relate::Variance;
+use super::written::{Plain, Position, Subst};
+use super::{Builder, Value};
+use crate::graph::Nodes;
+use crate::label::Dimension;
+use crate::reason::{Declared, Step};
+use crate::shape::{Parts, Shape, ShapeId};
+
+#[derive(Clone, Debug)]
+pub struct Located {
+    pub shape: ShapeId,
+    /// The labels of the values that own it. They cover its contents.
+    pub owners: Nodes,
+    /// The labels of the references and indices that decide which place it is.
+    pub choices: Nodes,
+}
+
+impl Located {
+    fn whole(shape: ShapeId) -> Located {
+        Located { shape, owners: Nodes::new(), choices: Nodes::new() }
+    }
+
+    /// What reading the place adds to its own labels.
+    pub fn read_through(&self) -> Nodes {
+        self.owners.iter().chain(&self.choices).copied().collect()
+    }
+}
+
+impl Builder<'_> {
+    pub(super) fn place(&mut self, body: &Body, place: &Place) -> Located {
+        let mut located = Located::whole(self.local(body, place.local));
+        for projection in &place.projections {
+            self.step_into(body, &mut located, projection);
+        }
+        located
+    }
+
+    fn step_into(&mut self, body: &Body, located: &mut Located, projection: &Projection) {
+        let outer = located.shape;
+        let Shape { ty, node, .. } = self.out.shapes[outer];
+        located.owners.extend(node);
+        let mut inner = match (projection.kind, ty.kind()) {
+            (ProjectionKind::Deref, TyKind::Adt(..)) => self.out.shapes.part(outer, 0),
+            (ProjectionKind::Deref, _) => {
+                located.choices.extend(located.owners.drain(..));
+                self.out.shapes.part(outer, 0)
+            }
+            (ProjectionKind::Field { variant, index }, TyKind::Adt(..)) => {
+                self.field(outer, variant, index)
+            }
+            (ProjectionKind::Field { index, .. }, TyKind::Closure(closure, _)) => {
+                let captures = self.closures.get(&closure.expr).map(|shapes| &shapes.captures);
+                captures.and_then(|all| all.get(index as usize)).copied().unwrap_or(ShapeId::EMPTY)
+            }
+            (ProjectionKind::Field { index, .. }, _) => self.out.shapes.part(outer, index as usize),
+            (ProjectionKind::Index(index), _) => {
+                let index = self.local(body, index);
+                located.choices.extend(self.out.shapes.tops(index));
+                self.may_panic(&located.read_through());
+                self.out.shapes.part(outer, 0)
+            }
+            (ProjectionKind::ConstantIndex { from_end, .. }, _) => {
+                located.choices.extend(node.filter(|_| from_end));
+                self.out.shapes.part(outer, 0)
+            }
+            (ProjectionKind::Subslice { .. }, _) => {
+                let parts = self.out.shapes[outer].parts.clone();
+                self.out.shapes.add(Shape { ty: projection.ty, node, parts, lent: None })
+            }
+        };
+        if self.out.shapes[inner].ty != projection.ty {
+            // Types with errors disagree. Keep every label, so that nothing is missed.
+            inner = self.fresh(projection.ty, None);
+            self.relate(outer, inner, Variance::Invariant);
+        }
+        located.shape = inner;
+    }
+
+    pub(super) fn operand(&mut self, body: &Body, operand: &Operand) -> Located {
+        let located = match &operand.kind {
+            OperandKind::Copy(place) | OperandKind::Move(place) => self.place(body, place),
+            OperandKind::Constant(constant, ty) => {
+                let statement = std::mem::replace(&mut self.site, operand.site);
+                let shape = self.constant(constant, *ty);
+                self.site = statement;
+                Located::whole(shape)
+            }
+        };
+        self.note_value(operand.site, &located);
+        located
+    }
+
+    fn constant(&mut self, constant: &Constant, ty: Ty) -> ShapeId {
+        match *constant {
+            Constant::Item(def, args) => {
+                let (def, erased) = match traits::resolve_target(self.db, self.def, def, args) {
+                    Target::Item(def, args) => (def, args),
+                    _ => (def, args),
+                };
+                let subst = Rc::new(Subst { erased, shapes: self.fresh_args(def, erased) });
+                let position = Position::new(Plain::Exact, Declared::Item(def));
+                let position = position.with(Declared::Item(def), Some(subst));
+                self.instantiate_as(decl::type_of(self.db, def), ty, &position)
+            }
+            Constant::Static(def) => {
+                let position = Position::new(Plain::Exact, Declared::Item(def));
+                let target = self.instantiate(decl::type_of(self.db, def), &position);
+                let node =
+                    (self.dimension != Dimension::Row).then(|| self.out.graph.inferred(None));
+                let parts = Parts::from_slice(&[target]);
+                self.out.shapes.add(Shape { ty, node, parts, lent: None })
+            }
+            Constant::Scalar(_)
+            | Constant::Str(_)
+            | Constant::Bytes(_)
+            | Constant::ZeroSized
+            | Constant::Param(_) => self.fresh(ty, None),
+        }
+    }
+
+    /// Every label that reading a scalar or a pointer sees.
+    pub(super) fn scalar(&mut self, body: &Body, operand: &Operand) -> Nodes {
+        if let OperandKind::Constant(Constant::Scalar(_), _) = operand.kind {
+            return Nodes::new();
+        }
+        let located = self.operand(body, operand);
+        let mut nodes = located.read_through();
+        nodes.extend(self.out.shapes.tops(located.shape));
+        nodes
+    }
+
+    /// Copies or moves an operand into a shape.
+    pub(super) fn pass(&mut self, body: &Body, operand: &Operand, to: ShapeId, step: Step) {
+        if let OperandKind::Constant(Constant::Scalar(_), _) = operand.kind {
+            return;
+        }
+        let from = self.operand(body, operand);
+        self.because(step, Some(operand.site));
+        self.assign(from.shape, to);
+        self.raise(&from.read_through(), to);
+    }
+
+    /// The shape of a place that is written, raised by all that decides that it is.
+    pub(super) fn destination(&mut self, body: &Body, place: &Place) -> ShapeId {
+        let located = self.place(body, place);
+        if !located.choices.is_empty() {
+            self.because(Step::Choice, None);
+            self.raise(&located.choices, located.shape);
+        }
+        if let Some(context) = self.context {
+            self.because(Step::Context, None);
+            self.raise(&[context], located.shape);
+        }
+        located.shape
+    }
+
+    pub(super) fn note_value(&mut self, site: Site, located: &Located) {
+        let read_through = located.read_through();
+        self.out.values.push(Value { site, shape: located.shape, read_through });
+    }
+
+    pub(super) fn may_panic(&mut self, on: &[crate::graph::NodeId]) {
+        let nodes = on.iter().copied().chain(self.context).collect();
+        self.out.fallible.push((self.site, nodes));
+    }
+}

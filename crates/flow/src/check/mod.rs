@@ -1,0 +1,39 @@
+//! The errors that follow from an item's solved graphs and from its effects.
+
+mod deferred;
+mod leaks;
+mod quiet;
+mod releases;
+mod rows;
+
+use teras_hir::{Code, Db, DefId, Diagnostic, Site};
+
+use crate::analysis::analysis;
+use crate::label::Dimension;
+
+/// The flow and effect errors of an item.
+#[salsa::tracked(returns(deref))]
+pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
+    let mut found = Vec::new();
+    for dimension in [Dimension::Level, Dimension::Taint, Dimension::Row] {
+        let Some(solved) = analysis(db, def, dimension) else { continue };
+        if solved.constraints.is_too_large {
+            let message =
+                format!("the types in `{}` are too large to check for leaks", def.name(db));
+            return vec![Diagnostic::error(Code::LimitExceeded, Site::name(def), message)];
+        }
+        match dimension {
+            Dimension::Row => rows::check_pointers(db, def, solved, &mut found),
+            Dimension::Level | Dimension::Taint => {
+                leaks::check(db, def, dimension, solved, &mut found)
+            }
+        }
+        if dimension == Dimension::Level {
+            releases::check(db, solved, &mut found);
+            leaks::check_exit_status(db, def, &mut found);
+            deferred::check(db, def, &mut found);
+            rows::check(db, def, &mut found);
+        }
+    }
+    found
+}

@@ -1,0 +1,107 @@
+//! Whether anything below a label can tell that code ran.
+
+use teras_hir::store::Mutability;
+use teras_hir::{Db, DefId};
+use teras_ty::{Effect, Flags, Fold, Ty, TyKind, traits};
+
+use crate::build::{Lift, LiftKind};
+use crate::effects::{self, Action, Fact, Instance, Runs};
+use crate::explain::Noise;
+use crate::label::{Atom, Dimension, Label, Order};
+use crate::usage;
+
+/// The label at which code in `def` runs.
+pub struct Listener<'a> {
+    pub db: &'a dyn Db,
+    pub def: DefId,
+    pub dimension: Dimension,
+    pub order: &'a Order,
+    pub label: &'a Label,
+}
+
+impl Listener<'_> {
+    /// What can be heard of a lifted call, and the atom that it gives away.
+    pub fn hear_lift(&self, lift: &Lift) -> Option<(Noise, Atom)> {
+        let direct = lift.runs.and_then(|runs| self.hear(runs, Some(self.def)));
+        self.hear_pointers(lift).or(direct).or_else(|| {
+            let hides = lift.opaques.iter().any(|ty| self.hides_mutable_reference(*ty, 0));
+            hides.then(|| self.plain(Fact::MayMutate))
+        })
+    }
+
+    fn plain(&self, fact: Fact) -> (Noise, Atom) {
+        (Noise { fact, under: None, settled: None }, self.label[0])
+    }
+
+    /// `home` is the item whose closures are checked where they stand.
+    pub fn hear(&self, runs: Runs, home: Option<DefId>) -> Option<(Noise, Atom)> {
+        let db = self.db;
+        let instance = Instance::new(db, self.def, runs);
+        let home = home.filter(|_| runs.args().flags().intersects(Flags::CLOSURE));
+        let facts = match home {
+            Some(home) => effects::summary_within(db, home, runs),
+            None => effects::summary(db, instance),
+        };
+        if let Some(&fact) = facts.iter().find(|fact| fact.is_loud()) {
+            return Some((Noise { fact, under: Some(instance), settled: None }, self.label[0]));
+        }
+        let is_shared =
+            |ty| facts.contains(&Fact::Write(ty)) && effects::can_reach(db, instance, facts, ty);
+        if !facts.iter().any(|fact| matches!(*fact, Fact::Write(ty) if is_shared(ty))) {
+            return None;
+        }
+        let writes = effects::settled_writes(db, instance, home, self.dimension).iter();
+        writes.filter(|write| is_shared(write.ty)).find_map(|write| {
+            let settled = Some((write.by, write.site));
+            Some((
+                Noise { fact: Fact::Write(write.ty), under: Some(instance), settled },
+                self.above(&write.label)?,
+            ))
+        })
+    }
+
+    fn above(&self, cell: &Label) -> Option<Atom> {
+        self.label.iter().copied().find(|atom| !self.order.covers(cell, *atom))
+    }
+
+    fn hear_pointers(&self, lift: &Lift) -> Option<(Noise, Atom)> {
+        if !matches!(lift.kind, LiftKind::Call(_) | LiftKind::Drop) {
+            return None;
+        }
+        crate::analysis::analysis(self.db, self.def, Dimension::Row)?;
+        let actions = effects::actions(self.db, self.def, lift.closure).iter();
+        actions.filter(|(site, _)| *site == lift.site).find_map(|(_, action)| match *action {
+            Action::Supplies(Atom::Runs(instance)) => self.hear(instance.runs, None),
+            Action::Supplies(Atom::Effect(Effect::Write(Some(written)))) => {
+                let tops = effects::labels_of_tops(written, self.dimension);
+                let atom = tops.iter().find_map(|(label, _)| self.above(label))?;
+                Some((self.plain(Fact::Write(Some(written.erase()))).0, atom))
+            }
+            Action::Supplies(atom) => effects::facts_of_atom(self.def, atom)
+                .into_iter()
+                .find(Fact::may_be_heard)
+                .map(|fact| self.plain(fact)),
+            _ => None,
+        })
+    }
+
+    /// What an `impl Trait` reaches through `&mut` is Public, however high the value is.
+    fn hides_mutable_reference(&self, ty: Ty, depth: u32) -> bool {
+        let (db, def) = (self.db, self.def);
+        let inside = |ty: Ty| depth > 64 || self.hides_mutable_reference(ty, depth + 1);
+        let ty = traits::reveal(db, def, ty);
+        match ty.kind() {
+            TyKind::Ref(_, mutability, _) => mutability == Mutability::Mutable,
+            TyKind::Adt(adt, args) => {
+                usage::contents(db, adt).lends
+                    || args.iter().filter_map(|arg| arg.as_type()).any(inside)
+            }
+            TyKind::Closure(closure, _) if closure.owner == def => false,
+            TyKind::Tuple(_) | TyKind::Closure(..) => {
+                traits::field_types(db, def, ty, 0).into_iter().any(inside)
+            }
+            TyKind::Array(element, _) => inside(element),
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! The rules for `declassify!` itself.
+
+use teras_hir::store::Expr;
+use teras_hir::{Code, Db, DefId, Diagnostic};
+use teras_ty::Level;
+
+use crate::analysis::Analysis;
+use crate::build::Release;
+use crate::explain;
+use crate::label::Atom;
+
+pub fn check(db: &dyn Db, solved: &Analysis, found: &mut Vec<Diagnostic>) {
+    let mut seen = rustc_hash::FxHashSet::default();
+    let releases = solved.constraints.releases.iter().filter(|release| seen.insert(release.site));
+    found.extend(releases.filter_map(|release| fault(db, solved, release)));
+}
+
+fn fault(db: &dyn Db, solved: &Analysis, release: &Release) -> Option<Diagnostic> {
+    let site = release.site;
+    let Expr::Declassify { reason, .. } = explain::expression(db, site)? else { return None };
+    let invalid = |message: String| Diagnostic::error(Code::InvalidDeclassify, site, message);
+    if let Some(scope) = forbidding_scope(db, site.def) {
+        let error = invalid("`declassify!` is forbidden here".to_string());
+        return Some(
+            error.with_related(teras_hir::Site::name(scope), "`forbid(declassify)` covers this"),
+        );
+    }
+    if reason.trim().is_empty() {
+        return Some(
+            invalid("`declassify!` needs a reason".to_string())
+                .with_help("say why this may be released"),
+        );
+    }
+    let label = solved.solution.join(release.lowered.iter().copied());
+    let (source, target) = (solved.order.level_of(&label), release.target);
+    let (from, to) = (source.display(db), target.display(db));
+    // An error in the operand may be what hides its label.
+    let is_broken = target == Level::Infer
+        || teras_ty::infer::infer(db, site.def).diagnostics.iter().any(Diagnostic::is_error);
+    if !is_broken && !solved.order.is_below(target, source) {
+        let error = invalid(format!("`declassify!` can only lower, and {to} is not below {from}"));
+        return Some(
+            error
+                .with_label(format!("this value is {from}"))
+                .with_help("a value rises by itself where a higher level is expected"),
+        );
+    }
+    let is_product = |atom: &&Atom| matches!(atom, Atom::Level(level @ Level::Product(_)) if !solved.order.is_below(*level, target));
+    if let Some(product) = label.iter().find(is_product) {
+        let product = explain::atom_name(db, *product);
+        let message = format!("releasing {product} data needs that product's authority");
+        return Some(Diagnostic::error(Code::ProductIsolation, site, message));
+    }
+    let warning = |message: String| Diagnostic::warning(Code::InvalidDeclassify, site, message);
+    if !is_broken && solved.order.is_below(source, target) {
+        let help =
+            "it lowers neither a struct's declared fields nor the level of the code around it";
+        return Some(
+            warning(format!("this value is already {to}, so `declassify!` does nothing"))
+                .with_help(help),
+        );
+    }
+    reason
+        .trim_start()
+        .starts_with("TODO")
+        .then(|| warning(format!("say why {from} data may be {to} here")))
+}
+
+fn forbidding_scope(db: &dyn Db, def: DefId) -> Option<DefId> {
+    std::iter::successors(Some(def), |def| def.parent(db)).find(|scope| {
+        let mut attrs = scope.attrs(db).iter();
+        attrs.any(|attr| {
+            attr.name == "forbid" && attr.arguments.iter().any(|lint| lint == "declassify")
+        })
+    })
+}

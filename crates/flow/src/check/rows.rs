@@ -1,0 +1,205 @@
+//! Whether code stays within the rows that are written for it.
+
+use rustc_hash::FxHashSet;
+use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Node, Site};
+use teras_ty::{Effect, Fold, Row, TyKind, decl};
+
+use crate::analysis::Analysis;
+use crate::build::implemented_item;
+use crate::effects::{self, Action, Instance, Runs};
+use crate::explain::{self, Noise};
+use crate::graph::Excess;
+use crate::label::{Atom, Label, Order};
+use crate::row::{self, DYNAMIC_EFFECTS, Entry, EntryKind, Reader};
+
+/// A written row. `Atom::Dynamic` in it stands for what any `dyn` value may do.
+struct Allowed<'a> {
+    atoms: Label,
+    order: &'a Order,
+    /// Whether it is a named function's own, whose callers see what it is supplied with.
+    is_functions_own: bool,
+}
+
+impl Allowed<'_> {
+    fn effects(&self) -> impl Iterator<Item = Effect> {
+        self.atoms.iter().flat_map(|atom| match atom {
+            Atom::Effect(effect) => vec![*effect],
+            Atom::Dynamic => DYNAMIC_EFFECTS.to_vec(),
+            _ => Vec::new(),
+        })
+    }
+
+    fn allows_effect(&self, effect: Effect) -> bool {
+        self.effects().any(|allowed| match (effect, allowed) {
+            (Effect::Declassify(_), Effect::Declassify(None))
+            | (Effect::Sanitize(_), Effect::Sanitize(None)) => true,
+            (Effect::Declassify(Some((from, to))), Effect::Declassify(Some((most, least)))) => {
+                self.order.is_below(from, most) && self.order.is_below(least, to)
+            }
+            _ => effect == allowed.erase(),
+        })
+    }
+
+    fn allows(&self, entry: &Entry) -> bool {
+        let is_dynamic = || DYNAMIC_EFFECTS.into_iter().all(|effect| self.allows_effect(effect));
+        match &entry.kind {
+            EntryKind::Effect(effect) => self.allows_effect(*effect),
+            EntryKind::Write(ty, dimension, label) => self.effects().any(|allowed| match allowed {
+                Effect::Write(None) => true,
+                Effect::Write(Some(written)) if Some(written.erase()) == *ty => {
+                    let covers =
+                        |a: &Label, b: &Label| b.iter().all(|atom| self.order.covers(a, *atom));
+                    let tops = effects::labels_of_tops(written, *dimension);
+                    tops.iter().any(|(top, _)| covers(top, label) && covers(label, top))
+                }
+                _ => false,
+            }),
+            EntryKind::Param(param) => self.atoms.contains(&Atom::RowParam(*param)),
+            EntryKind::Dynamic => is_dynamic(),
+            EntryKind::Sink => self.is_functions_own || self.allows_effect(Effect::Io),
+            EntryKind::Supplied => self.is_functions_own || is_dynamic(),
+        }
+    }
+
+    fn refusal(&self, db: &dyn Db, entries: &[Entry]) -> Option<(String, Noise)> {
+        let entry = entries.iter().find(|entry| !self.allows(entry))?;
+        let effect = match entry.kind {
+            EntryKind::Dynamic | EntryKind::Supplied => "may have any effect".to_string(),
+            _ => format!("has the effect `{}`", entry.show(db).join(", ")),
+        };
+        Some((effect, entry.noise))
+    }
+}
+
+fn atoms_of(row: Row) -> Label {
+    row.effects.iter().copied().map(Atom::Effect).chain(row.tail.map(Atom::RowParam)).collect()
+}
+
+pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
+    check_objects(db, def, found);
+    // The library's rows are trusted where `unsafe` code has the effect.
+    if def.kind(db) != DefKind::Function || def.is_in_library(db) {
+        return;
+    }
+    let own = decl::fn_sig(db, def).row.map(|row| (def, row));
+    let promised = implemented_item(db, def)
+        .and_then(|(item, args)| Some((item, decl::fn_sig(db, item).row?.substitute(&args))));
+    if own.is_none() && promised.is_none() {
+        return;
+    }
+    let order = Order::of(db, def);
+    let mut reader = Reader::of_function(db, def);
+    let mut reported = FxHashSet::default();
+    for &(site, action) in effects::actions(db, def, None) {
+        let entries = reader.read(site, action);
+        for (owner, row) in own.into_iter().chain(promised) {
+            let allowed = Allowed { atoms: atoms_of(row), order: &order, is_functions_own: true };
+            let Some((effect, noise)) =
+                allowed.refusal(db, &entries).filter(|_| reported.insert(site))
+            else {
+                continue;
+            };
+            let name = teras_ty::display::item_name(db, owner);
+            let message = format!("this {effect}, which the row of `{name}` does not allow");
+            let mut error = Diagnostic::error(Code::UndeclaredEffect, site, message);
+            if !owner.is_in_library(db) {
+                error = error.with_related(
+                    Site { def: owner, node: Node::Row },
+                    format!("the row of `{name}` is `{}`", row.display(db)),
+                );
+                error.help = Some(
+                    "add the effect to the row, or remove the row to have it inferred".to_string(),
+                );
+            }
+            found.push(explained(
+                db,
+                error,
+                format!("but this {}", explain::noise_verb(db, &noise)),
+                &noise,
+            ));
+        }
+    }
+}
+
+fn explained(db: &dyn Db, error: Diagnostic, at_use: String, noise: &Noise) -> Diagnostic {
+    let (site, inside) = (error.site, explain::noise_steps(db, None, noise));
+    if inside.is_empty() {
+        return error.with_label(at_use);
+    }
+    let mut error = error.with_related(site, at_use);
+    error.related.extend(inside);
+    error
+}
+
+/// Callers of a `dyn` method know only its row or, without one, that it does not declassify.
+fn check_objects(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
+    for (site, action) in effects::all_actions(db, def) {
+        let Action::Hides(hidden, shown) = action else { continue };
+        if matches!(hidden.kind(), TyKind::Dyn(_)) {
+            continue;
+        }
+        let order = Order::of(db, def);
+        let mut methods =
+            effects::hidden_code(db, hidden, shown).into_iter().filter_map(|runs| match runs {
+                Runs::Call(method, _)
+                    if !method.parent(db).is_some_and(|owner| effects::is_fn_trait(db, owner)) =>
+                {
+                    Some((method, runs))
+                }
+                _ => None,
+            });
+        found.extend(methods.find_map(|(method, runs)| {
+            let row = decl::fn_sig(db, method).row.map(|row| row.substitute(&runs.args()));
+            let atoms = row.map_or(Label::from_slice(&[Atom::Dynamic]), atoms_of);
+            let entries = row::of_atom(db, def, Atom::Runs(Instance::new(db, def, runs)));
+            let (effect, noise) =
+                Allowed { atoms, order: &order, is_functions_own: false }.refusal(db, &entries)?;
+            let message = format!(
+                "`{}` of this value {effect}, which a method of `{}` may not have",
+                method.name(db),
+                shown.display(db)
+            );
+            let error = Diagnostic::error(Code::UndeclaredEffect, site, message)
+                .with_help("write the effect in a row on the trait's method");
+            Some(explained(db, error, "it becomes a `dyn` value here".to_string(), &noise))
+        }));
+    }
+}
+
+/// Functions that become pointers or `dyn` closures, or that meet a bound with a row.
+pub fn check_pointers(db: &dyn Db, def: DefId, solved: &Analysis, found: &mut Vec<Diagnostic>) {
+    let Analysis { constraints, solution, order } = solved;
+    let mut reported = FxHashSet::default();
+    for check in &constraints.graph.checks {
+        let Some(Excess::Error(place)) = constraints.graph.node(check.to).excess.as_deref() else {
+            continue;
+        };
+        let allowed = Allowed { atoms: solution.label(check.to), order, is_functions_own: false };
+        for atom in solution.uncovered(check, order) {
+            let Some((effect, noise)) = allowed.refusal(db, &row::of_atom(db, def, atom)) else {
+                continue;
+            };
+            let why = constraints.graph.why(check.why);
+            let site = why.value.unwrap_or(why.site);
+            if reported.insert(site) {
+                let target = explain::describe_place(db, *place);
+                let message =
+                    format!("this function {effect}, which the row of {target} does not allow");
+                let error = Diagnostic::error(Code::UndeclaredEffect, site, message)
+                    .with_related(
+                        explain::declared_site(db, *place, None),
+                        "the type that it must fit is written here",
+                    )
+                    .with_help(
+                        "add the effect to that row; a `fn` pointer type without a row is pure",
+                    );
+                found.push(explained(
+                    db,
+                    error,
+                    format!("but this {}", explain::noise_verb(db, &noise)),
+                    &noise,
+                ));
+            }
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! Searches of the call graph. Each is one query with its own visited set, so recursion in the
+//! program is never a cycle between queries.
+
+use rustc_hash::FxHashSet;
+use teras_hir::{Db, DefId, Site};
+use teras_ty::{Flags, Fold};
+
+use super::events::{Event, events};
+use super::{Fact, Instance, Runs};
+
+/// A search that meets more instances than this gives up, and says that the code is not quiet.
+const MOST_INSTANCES: usize = 200_000;
+
+/// All that an instance does, directly or not.
+pub fn summary(db: &dyn Db, instance: Instance) -> &[Fact] {
+    summarize(db, instance, None)
+}
+
+/// The same for code that `home` runs, but for its own closures, which it checks where they stand.
+pub fn summary_within(db: &dyn Db, home: DefId, runs: Runs) -> &[Fact] {
+    let has_closures = runs.args().flags().intersects(Flags::CLOSURE);
+    summarize(db, Instance::new(db, home, runs), has_closures.then_some(home))
+}
+
+#[salsa::tracked(returns(deref))]
+fn summarize(db: &dyn Db, root: Instance, home: Option<DefId>) -> Vec<Fact> {
+    let is_users = !root.stays_in_library(db);
+    let mut shared = Vec::new();
+    let walk = Walk::new(db, root, home, |instance, _| {
+        let is_shared = is_users && instance.stays_in_library(db);
+        shared.extend(is_shared.then_some(instance));
+        !is_shared
+    });
+    let mut facts: Vec<Fact> = walk.facts().map(|(_, _, fact)| fact).collect();
+    facts.extend(walk.left_out.iter().map(|closure| Fact::RunsClosure(*closure)));
+    facts.extend(walk.is_cut_short.then_some(Fact::TooLarge));
+    facts.extend(shared.into_iter().flat_map(|instance| summary(db, instance)));
+    let mut seen = FxHashSet::default();
+    facts.retain(|fact| seen.insert(*fact));
+    facts
+}
+
+/// A breadth-first search, so the way to each instance is a shortest one.
+pub struct Walk<'db> {
+    db: &'db dyn Db,
+    pub instances: Vec<Instance>,
+    /// For each instance but the first, the one that runs it, and where.
+    callers: Vec<Option<(usize, Option<Site>)>>,
+    left_out: Vec<teras_hir::store::ExprId>,
+    is_cut_short: bool,
+}
+
+impl<'db> Walk<'db> {
+    /// `enters` is asked once about each instance, and told whether generic arguments chose it.
+    pub fn new(
+        db: &'db dyn Db,
+        root: Instance,
+        home: Option<DefId>,
+        mut enters: impl FnMut(Instance, bool) -> bool,
+    ) -> Walk<'db> {
+        let mut walk = Walk {
+            db,
+            instances: Vec::new(),
+            callers: Vec::new(),
+            left_out: Vec::new(),
+            is_cut_short: false,
+        };
+        let mut seen = FxHashSet::from_iter([root]);
+        let mut found = vec![(root, None)];
+        let mut own_closures = Vec::new();
+        let mut is_home_entered = false;
+        for next in 0.. {
+            for (instance, caller) in found.drain(..) {
+                if matches!(instance.runs, Runs::Closure(closure, _) if Some(closure.owner) == home)
+                {
+                    own_closures.push((instance, caller));
+                } else {
+                    is_home_entered |=
+                        matches!(instance.runs, Runs::Body(def, _) if Some(def) == home);
+                    walk.instances.push(instance);
+                    walk.callers.push(caller);
+                }
+            }
+            // In a recursive call the closures are another call's, at that call's level.
+            for (instance, caller) in own_closures.extract_if(.., |_| is_home_entered) {
+                walk.instances.push(instance);
+                walk.callers.push(caller);
+            }
+            let Some(&instance) = walk.instances.get(next) else { break };
+            if next > MOST_INSTANCES {
+                walk.instances.truncate(next);
+                walk.is_cut_short = true;
+                break;
+            }
+            for &(site, event) in events(db, instance) {
+                if let Event::Runs(callee, is_generic) = event
+                    && seen.insert(callee)
+                    && enters(callee, is_generic)
+                {
+                    found.push((callee, Some((next, site))));
+                }
+            }
+        }
+        walk.left_out =
+            own_closures.iter().filter_map(|(instance, _)| instance.frame()?.1).collect();
+        walk
+    }
+
+    /// Each fact with the index of the instance that does it, and where.
+    pub fn facts(&self) -> impl Iterator<Item = (usize, Option<Site>, Fact)> {
+        self.instances.iter().enumerate().flat_map(|(index, instance)| {
+            events(self.db, *instance).iter().filter_map(move |(site, event)| match event {
+                Event::Does(fact) => Some((index, *site, *fact)),
+                Event::Runs(..) => None,
+            })
+        })
+    }
+
+    /// The calls that lead from the root to an instance: where each stands and what it runs.
+    pub fn calls_to(&self, mut index: usize) -> Vec<(Option<Site>, Instance)> {
+        let mut calls = Vec::new();
+        while let Some((caller, site)) = self.callers[index] {
+            calls.push((site, self.instances[index]));
+            index = caller;
+        }
+        calls.reverse();
+        calls
+    }
+}

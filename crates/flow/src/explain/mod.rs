@@ -1,0 +1,11 @@
+//! Paths through the graph, and through calls, told in the user's own names.
+
+mod calls;
+mod chain;
+mod names;
+
+pub use self::calls::{Noise, noise_steps, noise_verb};
+pub use self::chain::{Chain, chain_to_use, chain_to_value};
+pub use self::names::{
+    atom_name, callee_name, declared_site, describe_place, expression, expression_text,
+};
