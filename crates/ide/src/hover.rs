@@ -110,6 +110,7 @@ fn describe(db: &dyn Db, site: Site) -> Option<Hover> {
         Node::Pat(pat) => pattern(db, def, pat, span),
         Node::Type(part, ty) => written_type(db, def, part, ty, span),
         Node::Expr(Part::Body, expr) | Node::Member(expr) => expression(db, def, expr, span),
+        Node::FieldName(_) | Node::FieldPatName(_) => None,
         Node::Expr(Part::Signature, _) | Node::End(_) | Node::Mark(..) | Node::Text { .. } => None,
     }
 }
