@@ -167,9 +167,10 @@ impl<'db> Lowering<'_, '_, 'db> {
             TerminatorKind::Goto(next) => Exit::Jump(self.block(*next)),
             TerminatorKind::Switch { value, cases, otherwise } => {
                 let value = self.operand(value)?.value()?;
-                let mask = u128::MAX >> (128 - self.builder.type_of(value).bits());
-                let cases = cases.iter().map(|&(bits, next)| (bits & mask, self.block(next)));
-                Exit::Switch { value, cases: cases.collect(), otherwise: self.block(*otherwise) }
+                let cases = cases.iter().map(|&(bits, next)| (bits, self.block(next))).collect();
+                let otherwise = self.block(*otherwise);
+                self.builder.switch(value, cases, otherwise);
+                return Ok(());
             }
             TerminatorKind::Call { callee, args, result, next } => {
                 self.call(callee, args, next.and(Some(result)))?;

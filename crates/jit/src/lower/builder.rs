@@ -72,6 +72,13 @@ impl<'c, 'db> Builder<'c, 'db> {
         self.function.blocks[self.block.index()].exit = exit;
     }
 
+    /// Cuts the cases to the width of the value.
+    pub fn switch(&mut self, value: Value, mut cases: Vec<(u128, BlockId)>, otherwise: BlockId) {
+        let mask = u128::MAX >> (128 - self.type_of(value).bits());
+        cases.iter_mut().for_each(|case| case.0 &= mask);
+        self.exit(Exit::Switch { value, cases, otherwise });
+    }
+
     pub fn parameter(&mut self, ty: Type) -> Value {
         let reg = self.function.new_register(ty);
         self.function.params.push(reg);

@@ -8,7 +8,7 @@ use teras_ty::{TyKind, decl};
 use super::builder::Builder;
 use super::place::{Datum, Place};
 use crate::error::{Result, Stop};
-use crate::ir::{Operation, Value};
+use crate::ir::{Exit, Instruction, Operation, Value};
 use crate::layout::{Shape, Tag};
 
 const INDEX: Type = types::I32;
@@ -65,10 +65,7 @@ impl Builder<'_, '_> {
                     let distance = self.binary(Opcode::Isub, tag, first);
                     return Ok(self.resize(distance, INDEX, false));
                 }
-                (1..).zip(&values[1..]).fold(index(0), |found, (variant, &value)| {
-                    let is_it = self.compare_to(IntCC::Equal, tag, value as u128);
-                    self.select(is_it, index(variant), found)
-                })
+                self.translate(tag, INDEX, values.iter().map(|&value| value as u128).zip(0..))
             }
             Tag::Niche { leaf, host, others, first } => {
                 let tag = self.load(leaf.ty, place.address.plus(leaf.offset));
@@ -100,15 +97,35 @@ impl Builder<'_, '_> {
             return Ok(self.resize(tag, ty, values.iter().any(|&value| value < 0)));
         }
         let index = self.variant_index(place)?;
-        let first = self.integer(ty, values[0] as u128);
         if is_consecutive(values) {
-            let index = self.resize(index, ty, false);
+            let (index, first) =
+                (self.resize(index, ty, false), self.integer(ty, values[0] as u128));
             return Ok(self.binary(Opcode::Iadd, index, first));
         }
-        Ok((1..).zip(&values[1..]).fold(first, |found, (variant, &value)| {
-            let is_it = self.compare_to(IntCC::Equal, index, variant);
-            let value = self.integer(ty, value as u128);
-            self.select(is_it, value, found)
-        }))
+        Ok(self.translate(index, ty, (0..).zip(values.iter().map(|&value| value as u128))))
+    }
+
+    /// The second of the pair whose first is `key`. There is such a pair.
+    fn translate(
+        &mut self,
+        key: Value,
+        ty: Type,
+        pairs: impl Iterator<Item = (u128, u128)>,
+    ) -> Value {
+        let result = self.function.new_register(ty);
+        let (choice, done) = (self.block, self.function.new_block());
+        let mut cases = Vec::new();
+        for (from, to) in pairs {
+            self.block = self.function.new_block();
+            cases.push((from, self.block));
+            let to = self.integer(ty, to);
+            self.push(Instruction::Assign(result, Operation::Copy(to)));
+            self.exit(Exit::Jump(done));
+        }
+        let impossible = self.function.new_block();
+        self.block = choice;
+        self.switch(key, cases, impossible);
+        self.block = done;
+        Value::Reg(result)
     }
 }

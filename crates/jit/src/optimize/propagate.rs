@@ -12,6 +12,8 @@ use crate::ir::{
 
 /// The most instructions and jumps that are copied into a block to skip a branch after it.
 const MAX_THREADED: usize = 32;
+/// Each predecessor copies the cases, so a long `match` would cost its square.
+const MAX_THREADED_CASES: usize = 64;
 
 struct Knowledge<'f> {
     types: &'f [Type],
@@ -206,11 +208,11 @@ impl Knowledge<'_> {
             }
             match block.exit {
                 Exit::Jump(onward) => next = onward,
-                Exit::Switch { mut value, .. } => {
+                Exit::Switch { mut value, ref cases, .. } if cases.len() <= MAX_THREADED_CASES => {
                     resolve(&mut value, &results);
                     return matches!(value, Value::Const(..));
                 }
-                Exit::Return(_) | Exit::Unreachable => return false,
+                Exit::Switch { .. } | Exit::Return(_) | Exit::Unreachable => return false,
             }
         }
     }
