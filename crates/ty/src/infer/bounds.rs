@@ -266,17 +266,20 @@ impl Checker<'_> {
         residual: Ty,
         leaf: Predicate,
     ) -> (String, Option<String>) {
-        if let Predicate::Trait(conversion, _) = leaf
-            && !self.is_lang(conversion.def, LangItem::FromResidual)
-            && let Some(from) = conversion.args.get().get(1).and_then(|arg| arg.as_type())
-        {
-            let (from, to) = (self.show(from), self.show(conversion.self_ty()));
-            return (
-                format!("`?` cannot convert the error `{from}` to `{to}`"),
-                Some(format!(
-                    "implement `From<{from}>` for `{to}`, or convert it with `.map_err(…)`"
-                )),
-            );
+        let error_of = |ty: Ty| match ty.kind() {
+            TyKind::Adt(def, args) if self.is_lang(def, LangItem::Result) => args.last()?.as_type(),
+            _ => None,
+        };
+        if let (Some(from), Some(to)) = (error_of(residual), error_of(result)) {
+            let is_direct = leaf.self_ty() == Some(to);
+            let (from, to) = (self.show(from), self.show(to));
+            let help = match is_direct {
+                true => {
+                    format!("implement `From<{from}>` for `{to}`, or convert it with `.map_err(…)`")
+                }
+                false => format!("the conversion needs `{}`", leaf.display(self.db)),
+            };
+            return (format!("`?` cannot convert the error `{from}` to `{to}`"), Some(help));
         }
         let head = |ty: Ty| match ty.kind() {
             TyKind::Adt(def, _) => def.as_lang_item(self.db),

@@ -295,19 +295,24 @@ impl<'db> Checker<'db> {
     /// Requires what `def` asks of its users.
     pub fn require_bounds(&mut self, def: DefId, args: Args, node: Node) {
         for (index, predicate) in erased_predicates(self.db, def).iter().enumerate() {
+            self.has_errors |= predicate.has_error();
             self.require(predicate.substitute(&args), node, Why::Bound { def, index });
         }
     }
 
-    pub fn require_sized(&mut self, ty: Ty, node: Node, what: &'static str) {
+    pub fn may_be_unsized(&mut self, ty: Ty) -> bool {
         let tail = self.tail(ty);
-        let may_be_unsized = match tail.kind() {
+        match tail.kind() {
             TyKind::Str | TyKind::Slice(_) | TyKind::Dyn(_) => true,
             TyKind::Param(_) | TyKind::Projection(..) => true,
-            TyKind::Infer(_) => self.is_unknown(tail),
-            _ => false,
-        };
-        if may_be_unsized && let Some(sized) = self.lang(LangItem::Sized) {
+            _ => self.is_unknown(tail),
+        }
+    }
+
+    pub fn require_sized(&mut self, ty: Ty, node: Node, what: &'static str) {
+        if self.may_be_unsized(ty)
+            && let Some(sized) = self.lang(LangItem::Sized)
+        {
             self.require(implements(sized, type_args(&[ty])), node, Why::Sized(what));
         }
     }

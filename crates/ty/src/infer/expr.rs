@@ -37,9 +37,20 @@ impl Checker<'_> {
         for (index, &pat) in self.body.params.iter().enumerate() {
             let ty = sig.params.get().get(index).copied().unwrap_or(self.types.error);
             let ty = self.normalize(ty, Node::Pat(pat));
+            // A parameter without a size is the signature's error.
+            let is_refused =
+                self.lacks_size(ty) && self.is_ill_declared(Origin::Parameter(self.owner, index));
+            let ty = if is_refused { self.silenced() } else { ty };
             self.check_pat(pat, ty);
         }
         sig.result
+    }
+
+    fn lacks_size(&mut self, ty: Ty) -> bool {
+        self.may_be_unsized(ty)
+            && self
+                .lang(LangItem::Sized)
+                .is_some_and(|sized| !self.may_hold(implements(sized, type_args(&[ty]))))
     }
 
     /// Replaces each `impl Trait` of the owner by a variable that must meet its bounds.

@@ -7,7 +7,7 @@ use teras_hir::{Code, DefKind, Diagnostic, LangItem, Node, Site, signature};
 
 use super::checker::{Checker, Origin, at, reference};
 use super::items;
-use crate::{Fold, Ty, TyKind};
+use crate::{Fold, Ty, TyKind, decl};
 
 impl Checker<'_> {
     pub fn report_mismatch(&mut self, expr: ExprId, found: Ty, expected: Ty, origin: Origin) {
@@ -18,6 +18,7 @@ impl Checker<'_> {
         if (self.body.has_syntax_error && involves_unit)
             || self.is_broken(found)
             || self.is_broken(expected)
+            || self.is_ill_declared(origin)
         {
             return;
         }
@@ -67,12 +68,31 @@ impl Checker<'_> {
         }
     }
 
+    /// Whether the declaration that asks for a type has an error of its own there.
+    pub fn is_ill_declared(&mut self, origin: Origin) -> bool {
+        if !matches!(origin, Origin::Result | Origin::Parameter(..)) {
+            return false;
+        }
+        self.origin_site(origin).is_some_and(|(site, _)| {
+            decl::item_diagnostics(self.db, site.def)
+                .iter()
+                .any(|it| it.is_error() && it.site == site)
+        })
+    }
+
     /// Adds the place that asks for the expected type.
     pub fn explain_origin(&mut self, error: Diagnostic, origin: Origin) -> Diagnostic {
+        match self.origin_site(origin) {
+            Some((site, message)) => error.with_related(site, message),
+            None => error,
+        }
+    }
+
+    fn origin_site(&mut self, origin: Origin) -> Option<(Site, String)> {
         let db = self.db;
         let in_signature = |def, ty| Site { def, node: Node::Type(Part::Signature, ty) };
         let (site, message) = match origin {
-            Origin::Unknown | Origin::Condition | Origin::Statement(_) => return error,
+            Origin::Unknown | Origin::Condition | Origin::Statement(_) => return None,
             Origin::Result => match &signature(db, self.owner).kind {
                 SignatureKind::Function(function) => match function.result {
                     Some(ty) => {
@@ -83,19 +103,16 @@ impl Checker<'_> {
                 &(SignatureKind::Const { ty, .. } | SignatureKind::Static { ty, .. }) => {
                     (in_signature(self.owner, ty), "the type is declared here".into())
                 }
-                _ => return error,
+                _ => return None,
             },
             Origin::Annotation(ty) => {
                 (self.site(Node::Type(Part::Body, ty)), "the type is written here".into())
             }
             Origin::Parameter(def, _) | Origin::Field(def, _) if def.is_in_library(db) => {
-                return error;
+                return None;
             }
             Origin::Parameter(def, index) if def.kind(db) == DefKind::Function => {
-                let Some(param) = items::function(db, def).and_then(|it| it.params.get(index))
-                else {
-                    return error;
-                };
+                let param = items::function(db, def)?.params.get(index)?;
                 let message = format!("`{}` asks for it here", items::qualified_name(db, def));
                 (in_signature(def, param.ty), message)
             }
@@ -110,7 +127,7 @@ impl Checker<'_> {
                 (self.site(at(other)), format!("this is `{}`", self.show_expr(other)))
             }
         };
-        error.with_related(site, message)
+        Some((site, message))
     }
 
     fn show_expr(&mut self, expr: ExprId) -> String {

@@ -212,7 +212,9 @@ impl Checker<'_> {
         }
         let shown = self.show(search.types[0]);
         if let Miss::Ambiguous(rivals) = miss {
-            return Some(self.ambiguity(search, &shown, &rivals));
+            let is_open = self.table.resolve(search.types[0]).has_infer();
+            return (!(is_open && self.has_any_error()))
+                .then(|| self.ambiguity(search, &shown, &rivals));
         }
         if let Some(private) =
             candidates.private.iter().find(|it| self.applies(**it, search.subjects))
