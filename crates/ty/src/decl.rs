@@ -1,11 +1,14 @@
 //! The written types of items. Aliases are expanded; projections are not normalised.
 
 mod bounds;
+pub(crate) mod mentions;
 mod params;
 mod types;
 
 pub(crate) use bounds::{direct_supertraits, lowered_implied_bounds, lowered_predicates};
-pub use bounds::{implied_bounds, opaque_bounds, predicates, supertrait_defs};
+pub use bounds::{
+    early_lifetimes, implied_bounds, opaque_bounds, own_predicates, predicates, supertrait_defs,
+};
 pub use params::{Generics, ParamDecl, const_param_type, generic_parent, generics, param_default};
 pub(crate) use params::{
     declared_name, first_declared, has_default, lowered_const_type, lowered_default, self_param,

@@ -50,6 +50,8 @@ pub struct Table<'db> {
     stack: Vec<TraitRef>,
     /// The work done for the current outermost goal.
     steps: u32,
+    /// Whether a goal has ever grown past the limits, as opposed to meeting itself.
+    pub(crate) has_diverged: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -175,6 +177,7 @@ impl<'db> Table<'db> {
             projected: FxHashMap::default(),
             stack: Vec::new(),
             steps: 0,
+            has_diverged: false,
         }
     }
 
@@ -298,6 +301,9 @@ impl<'db> Table<'db> {
             obligation.is_finished = true;
             let Obligation { predicate, origin, .. } = *obligation;
             self.undo.push(Undo::Finish(index));
+            if first == 0 && self.stack.is_empty() {
+                self.steps = 0;
+            }
             self.prove(predicate, origin);
         }
     }

@@ -5,98 +5,8 @@ use teras_hir::signature::{ParamKind, SignatureKind};
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, LangItem, Node, Site};
 
 use super::Checker;
-use crate::level::TaintSource;
-use crate::{
-    Arg, Const, Flags, Fold, Folder, Level, Predicate, Region, Row, Taint, Ty, TyKind, decl, traits,
-};
-
-/// The indices of the parameters, of any kind, that a value mentions.
-pub(super) fn params_in(value: impl Fold, enters_projections: bool) -> FxHashSet<u32> {
-    let mut search = Params { found: FxHashSet::default(), enters_projections, skipped: None };
-    value.fold(&mut search);
-    search.found
-}
-
-struct Params {
-    found: FxHashSet<u32>,
-    enters_projections: bool,
-    /// An ADT whose arguments do not count.
-    skipped: Option<DefId>,
-}
-
-impl Folder for Params {
-    fn ty(&mut self, ty: Ty) -> Ty {
-        match ty.kind() {
-            TyKind::Param(param) => _ = self.found.insert(param.index),
-            TyKind::Projection(..) if !self.enters_projections => {}
-            TyKind::Adt(adt, _) if Some(adt) == self.skipped => {}
-            _ => _ = ty.fold_parts(self),
-        }
-        ty
-    }
-
-    fn region(&mut self, region: Region) -> Region {
-        if let Region::Param(param) = region {
-            self.found.insert(param.index);
-        }
-        region
-    }
-
-    fn constant(&mut self, constant: Const) -> Const {
-        if let Const::Param(param) = constant {
-            self.found.insert(param.index);
-        }
-        constant
-    }
-
-    fn level(&mut self, level: Level) -> Level {
-        match level {
-            Level::Param(param) => _ = self.found.insert(param.index),
-            Level::Join(sides) | Level::Meet(sides) => _ = sides.map(|side| self.level(side)),
-            _ => {}
-        }
-        level
-    }
-
-    fn taint(&mut self, taint: Taint) -> Taint {
-        for source in taint.iter() {
-            if let TaintSource::Param(param) = source {
-                self.found.insert(param.index);
-            }
-        }
-        taint
-    }
-
-    fn row(&mut self, row: Row) -> Option<Row> {
-        self.found.extend(row.tail.map(|tail| tail.index));
-        Some(row.fold_parts(self))
-    }
-}
-
-/// Adds the parameters that bindings such as `I: Iterator<Item = T>` fix in terms of known ones.
-pub(super) fn add_determined(known: &mut FxHashSet<u32>, predicates: &[Predicate]) {
-    loop {
-        let before = known.len();
-        for &predicate in predicates {
-            match predicate {
-                Predicate::Projection { args, ty, .. }
-                    if params_in(args, true).is_subset(known) =>
-                {
-                    known.extend(params_in(ty, false));
-                }
-                Predicate::Trait(bound, Some(row))
-                    if params_in(bound.self_ty(), true).is_subset(known) =>
-                {
-                    known.extend(params_in(row, false));
-                }
-                _ => {}
-            }
-        }
-        if known.len() == before {
-            return;
-        }
-    }
-}
+use crate::decl::mentions::{add_determined, params_outside};
+use crate::{Arg, Const, Flags, Fold, Ty, TyKind, decl, traits};
 
 impl Checker<'_> {
     pub(super) fn adt(&mut self) {
@@ -169,22 +79,15 @@ impl Checker<'_> {
         {
             return;
         }
-        let mut search = Params {
-            found: FxHashSet::default(),
-            enters_projections: true,
-            skipped: Some(self.def),
-        };
-        for ty in self.field_types() {
-            ty.fold(&mut search);
-        }
-        add_determined(&mut search.found, decl::predicates(db, self.def));
+        let mut used = self.field_types().flat_map(|ty| params_outside(ty, self.def)).collect();
+        add_determined(&mut used, decl::predicates(db, self.def));
         for (own, param) in self.signature.generics.iter().enumerate() {
             let marker = match param.kind {
                 ParamKind::Type => param.name.to_string(),
                 ParamKind::Lifetime => format!("&{} ()", param.name),
                 _ => continue,
             };
-            if !search.found.contains(&(own as u32)) {
+            if !used.contains(&(own as u32)) {
                 let message = format!("no field of `{}` uses `{}`", self.def.name(db), param.name);
                 self.ill_formed(
                     self.param_site(own),

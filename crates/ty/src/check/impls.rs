@@ -5,7 +5,7 @@ use teras_hir::signature::{ParamKind, SignatureKind};
 use teras_hir::{Code, DefId, DefKind, Diagnostic, LangItem, Node, Site, signature};
 
 use super::Checker;
-use super::adts::{add_determined, params_in};
+use crate::decl::mentions::{add_determined, params_in};
 use crate::table::{Answer, Mode, Table};
 use crate::traits::environment::{erased_predicates, normalized};
 use crate::traits::{self, impls};
@@ -46,6 +46,7 @@ impl Checker<'_> {
         if !is_negative {
             self.trait_requirements(trait_ref);
             self.missing_items(trait_ref);
+            self.bounds_end(trait_ref.def);
         } else if let Some(&item) = self.def.children(db).first() {
             self.ill_formed(Site::name(item), "a negative impl has no items", "remove this one");
         }
@@ -260,6 +261,26 @@ impl Checker<'_> {
                 let why = format!("`{}` requires it", trait_ref.def.name(db));
                 let cause = self.cause(self.name(), Code::UnsatisfiedBound, Some(why));
                 self.table.require(predicate, cause);
+            }
+        }
+    }
+
+    /// `impl<T> Trait for T where Wrap<T>: Trait` asks for ever larger types.
+    fn bounds_end(&mut self, trait_def: DefId) {
+        let db = self.db;
+        let all = erased_predicates(db, self.def);
+        for &bound in all {
+            let Predicate::Trait(goal, _) = bound else { continue };
+            if goal.def != trait_def || goal.self_ty().size() == 1 {
+                continue;
+            }
+            let others = traits::elaborate(db, all.iter().copied().filter(|&other| other != bound));
+            let mut table =
+                Table::assuming(db, self.def, normalized(db, self.def, &others), Mode::Plain);
+            table.require(bound, crate::table::Cause(0));
+            table.solve_pending();
+            if let Some(failure) = table.take_failures().first().filter(|_| table.has_diverged) {
+                return self.report(failure.diagnostic(db, self.name()));
             }
         }
     }

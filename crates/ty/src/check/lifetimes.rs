@@ -1,12 +1,12 @@
 //! The lifetimes of signatures: what outlives what, and whether an impl's item may stand for the
 //! trait's. The borrow checker looks after bodies.
 
-use teras_hir::signature::{ParamKind, SignatureKind};
 use teras_hir::store::Mutability;
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Site};
 
 use super::Checker;
-use super::members::{declaration, declared_args, own_predicates};
+use super::members::{declaration, declared_args};
+use crate::decl::{early_lifetimes, own_predicates};
 use crate::traits::variance::{Variance, region_variances};
 use crate::{Arg, Fold, Folder, Param, Predicate, Region, TraitRef, Ty, TyKind, decl, traits};
 
@@ -179,8 +179,17 @@ impl<'db> Checker<'db> {
         }
         let notes = decl::notes(db, self.def);
         let mut needed: Vec<(Site, (Arg, Region))> = Vec::new();
+        // These are never implied or inferred.
+        let mut through_impls = Vec::new();
         for &(id, ty) in notes.iter().flat_map(|notes| &notes.types) {
             needed.extend(needs(db, ty).into_iter().map(|need| (self.site(id), need)));
+            if let TyKind::Projection(assoc, args) = ty.kind() {
+                through_impls.extend(
+                    self.impl_needs(traits::projected_trait(db, assoc, args))
+                        .into_iter()
+                        .map(|need| (self.site(id), need)),
+                );
+            }
         }
         if let Some(trait_ref) =
             decl::impl_trait_ref(db, self.def).filter(|_| !decl::is_negative_impl(db, self.def))
@@ -190,6 +199,15 @@ impl<'db> Checker<'db> {
                 .chain(decl::predicates(db, trait_ref.def));
             let required =
                 traits::elaborate(db, required.map(|own| own.substitute(&trait_ref.args)));
+            for &predicate in &required {
+                if let Predicate::Trait(supertrait, _) = predicate
+                    && supertrait != trait_ref
+                {
+                    through_impls.extend(
+                        self.impl_needs(supertrait).into_iter().map(|need| (self.name(), need)),
+                    );
+                }
+            }
             needed.extend(outlives_in(required).into_iter().map(|need| (self.name(), need)));
         }
         let implemented = parent.and_then(|parent| decl::impl_trait_ref(db, parent));
@@ -198,7 +216,7 @@ impl<'db> Checker<'db> {
         {
             self.compare_lifetimes(trait_ref, declared, &mut needed);
         }
-        if needed.is_empty() {
+        if needed.is_empty() && through_impls.is_empty() {
             return;
         }
 
@@ -232,6 +250,7 @@ impl<'db> Checker<'db> {
                 .flat_map(|lowered| &lowered.notes.types)
                 .any(|entry| self.site(entry.0) == site)
         };
+        needed.extend(through_impls);
         needed.retain(|need| !is_in_bound(need.0));
         let short = needed.into_iter().find_map(|(site, (longer, shorter))| {
             Some((site, outlives.too_short(self.with_own_types(longer), shorter)?, shorter))
@@ -247,6 +266,31 @@ impl<'db> Checker<'db> {
                 .with_help(format!("add the bound `{longer}: {shorter}`")),
             );
         }
+    }
+
+    /// What must outlive what for the impl that a written goal selects to apply to it.
+    fn impl_needs(&self, goal: TraitRef) -> Vec<(Arg, Region)> {
+        let db = self.db;
+        if !goal.flags().intersects(crate::Flags::WRITTEN | crate::Flags::PARAM) {
+            return Vec::new();
+        }
+        let Some(traits::ImplSource::Impl(def, erased)) = traits::select(db, self.def, goal) else {
+            return Vec::new();
+        };
+        let Some(header) = decl::impl_trait_ref(db, def) else { return Vec::new() };
+        let mut slots = vec![None; erased.len()];
+        crate::table::seed(&header.args, &goal.args, &mut slots);
+        let args: Vec<Arg> = slots
+            .into_iter()
+            .zip(erased.iter())
+            .map(|(slot, &erased)| slot.unwrap_or(erased))
+            .collect();
+        let needs = outlives_in(decl::predicates(db, def).iter().map(|own| own.substitute(&args)));
+        let mut relation = Relation { db, needs };
+        for (&a, &b) in header.args.substitute(&args).iter().zip(goal.args.iter()) {
+            relation.args(a, b, Variance::Invariant);
+        }
+        relation.needs
     }
 
     /// The types that whoever uses the enclosing impl has shown to exist.
@@ -292,7 +336,7 @@ impl<'db> Checker<'db> {
             needed.extend(outlives_in(bounds).into_iter().map(|need| (self.name(), need)));
             return;
         }
-        if early_lifetimes(db, self.def) != early_lifetimes(db, declared) {
+        if early_lifetimes(db, self.def).len() != early_lifetimes(db, declared).len() {
             return self.differs(
                 declared,
                 self.name(),
@@ -379,33 +423,6 @@ impl<'db> Checker<'db> {
             }
         }
     }
-}
-
-/// How many of a function's lifetimes a caller fixes before it has any argument: those in bounds,
-/// and those in the result alone.
-fn early_lifetimes(db: &dyn Db, def: DefId) -> usize {
-    let signature = teras_hir::signature(db, def);
-    let is_lifetime =
-        |param: &&teras_hir::signature::GenericParam| param.kind == ParamKind::Lifetime;
-    if !matches!(signature.kind, SignatureKind::Function(_))
-        || !signature.generics.iter().any(|param| is_lifetime(&param))
-    {
-        return 0;
-    }
-    let sig = decl::fn_sig(db, def);
-    let in_bounds: Vec<u32> =
-        own_predicates(db, def).iter().flat_map(|&own| super::adts::params_in(own, true)).collect();
-    let (in_params, in_result) =
-        (super::adts::params_in(sig.params, false), super::adts::params_in(sig.result, true));
-    let own = signature
-        .generics
-        .iter()
-        .zip(decl::first_declared(db, def)..)
-        .filter(|(param, _)| is_lifetime(param));
-    own.filter(|(_, index)| {
-        in_bounds.contains(index) || in_result.contains(index) && !in_params.contains(index)
-    })
-    .count()
 }
 
 struct OwnTypes<'db> {

@@ -5,10 +5,11 @@ use teras_hir::signature::{ParamKind, SignatureKind};
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Site, signature};
 
 use super::Checker;
+use crate::decl::own_predicates;
 use crate::lower::count;
 use crate::table::{Answer, Cause, Mode, Table, VarKind};
 use crate::traits::environment::{bounds_of_opaque, normalized};
-use crate::{Arg, Args, Fold, Folder, Predicate, Region, TraitRef, Ty, TyKind, decl, traits};
+use crate::{Arg, Args, Fold, Folder, Region, TraitRef, Ty, TyKind, decl, traits};
 
 /// The trait's item that an impl's item implements, or else the one that it was probably meant to.
 pub(super) fn declaration(
@@ -34,13 +35,6 @@ fn own_params(db: &dyn Db, def: DefId) -> Vec<(&decl::ParamDecl, Arg)> {
     let own =
         generics.params.iter().zip(generics.identity.iter().copied()).skip(generics.parent_count);
     own.filter(|(param, _)| param.kind != ParamKind::Lifetime).collect()
-}
-
-/// What an item requires beyond what its trait or impl does.
-pub(super) fn own_predicates(db: &dyn Db, def: DefId) -> &[Predicate] {
-    let inherited =
-        decl::generic_parent(db, def).map_or(0, |parent| decl::predicates(db, parent).len());
-    decl::predicates(db, def).get(inherited..).unwrap_or_default()
 }
 
 /// The arguments of the trait's item in terms of the parameters of the impl's. `region` gives each
@@ -113,7 +107,10 @@ impl<'db> Checker<'db> {
                     "its type is",
                 );
             }
-            _ => self.meet_bounds(declared, args),
+            _ => {
+                self.meet_bounds(declared, args);
+                self.no_private_type(trait_ref);
+            }
         }
         if self.diagnostics.len() == errors {
             self.no_stricter(declared);
@@ -289,6 +286,38 @@ impl<'db> Checker<'db> {
             self.table.require(
                 crate::lower::replace(bound.erase().substitute(&args), projection, value),
                 cause,
+            );
+        }
+    }
+
+    /// Whoever can name an impl's trait and type can name its associated types.
+    fn no_private_type(&mut self, trait_ref: TraitRef) {
+        let db = self.db;
+        let items_in = |value: Args| {
+            let mut items = Vec::new();
+            value.any_type(&mut |ty| {
+                items.extend(traits::impls::defining_item(ty));
+                false
+            });
+            items
+        };
+        let mut header = items_in(trait_ref.args);
+        header.push(trait_ref.def);
+        let value = Args::from_slice(&[Arg::Type(decl::type_of(db, self.def))]);
+        let is_hidden = |item: &DefId| {
+            !header.iter().any(|own| item.visibility(db).covers(db, own.visibility(db)))
+        };
+        if let Some(hidden) =
+            items_in(value).into_iter().filter(|item| !item.is_in_library(db)).find(is_hidden)
+        {
+            let name = hidden.name(db);
+            self.report(
+                Diagnostic::error(
+                    Code::PrivateItem,
+                    self.name(),
+                    format!("`{name}` is more private than this impl, which would hand it out"),
+                )
+                .with_help(format!("declare `{name}` with `pub`")),
             );
         }
     }

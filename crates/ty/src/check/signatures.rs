@@ -49,6 +49,29 @@ impl Checker<'_> {
         let mut has_default = false;
         for (own, param) in self.signature.generics.iter().enumerate() {
             let (site, name) = (self.param_site(own), &param.name);
+            if let Some(parent) = decl::generic_parent(db, self.def)
+                && let Some(outer) = teras_hir::signature(db, parent)
+                    .generics
+                    .iter()
+                    .position(|outer| outer.name == *name)
+                && !self.def.is_derived(db)
+            {
+                self.report(
+                    Diagnostic::error(
+                        Code::DuplicateName,
+                        site,
+                        format!(
+                            "`{name}` is already a parameter of the enclosing {}",
+                            parent.kind(db).noun()
+                        ),
+                    )
+                    .with_related(
+                        Site { def: parent, node: teras_hir::Node::GenericParam(outer as u32) },
+                        "it is declared here",
+                    )
+                    .with_help("use that one, or choose another name"),
+                );
+            }
             if param.default.is_some() && !may_default {
                 let help = "only the parameters of types and traits have defaults";
                 self.ill_formed(site, format!("`{name}` cannot have a default here"), help);
@@ -215,7 +238,7 @@ impl Checker<'_> {
         if parent.is_some() || target.has_error() {
             return;
         }
-        let used = super::adts::params_in(target, true);
+        let used = decl::mentions::params_in(target, true);
         for (own, param) in self.signature.generics.iter().enumerate() {
             if param.kind == ParamKind::Type && !used.contains(&(own as u32)) {
                 self.ill_formed(

@@ -1,9 +1,10 @@
 //! What items require, and what their bounds imply.
 
-use teras_hir::signature::SignatureKind;
+use teras_hir::signature::{ParamKind, SignatureKind};
 use teras_hir::store::Bound;
 use teras_hir::{Db, DefId, DefKind, Site, signature};
 
+use super::mentions::params_in;
 use super::{Lowered, generic_parent, generics, header, type_of};
 use crate::lower::{Lowering, supertrait_bounds, trait_named_by};
 use crate::{OpaqueId, Predicate, TraitRef, Ty, TyKind};
@@ -24,6 +25,32 @@ pub(crate) fn lowered_predicates(db: &dyn Db, def: DefId) -> Lowered<Vec<Predica
     }
     lowering.own_predicates(&mut found);
     Lowered::new(found, lowering)
+}
+
+/// What an item requires beyond what its trait, impl or enum does.
+pub fn own_predicates(db: &dyn Db, def: DefId) -> &[Predicate] {
+    let inherited = generic_parent(db, def).map_or(0, |parent| predicates(db, parent).len());
+    predicates(db, def).get(inherited..).unwrap_or_default()
+}
+
+/// The indices of the own lifetimes that are fixed where a function is named, and not anew at each
+/// call: those in bounds, and those in the result alone.
+pub fn early_lifetimes(db: &dyn Db, def: DefId) -> Vec<u32> {
+    let own = signature(db, def).generics.iter().zip(super::first_declared(db, def)..);
+    let mut lifetimes: Vec<u32> = own
+        .filter(|(param, _)| param.kind == ParamKind::Lifetime)
+        .map(|(_, index)| index)
+        .collect();
+    if !lifetimes.is_empty() && def.kind(db) == DefKind::Function {
+        let sig = super::fn_sig(db, def);
+        let in_bounds: Vec<u32> =
+            own_predicates(db, def).iter().flat_map(|&own| params_in(own, true)).collect();
+        let (in_params, in_result) = (params_in(sig.params, false), params_in(sig.result, true));
+        lifetimes.retain(|index| {
+            in_bounds.contains(index) || in_result.contains(index) && !in_params.contains(index)
+        });
+    }
+    lifetimes
 }
 
 fn in_cycle(db: &dyn Db, _: salsa::Id, def: DefId) -> Lowered<Vec<Predicate>> {

@@ -1,9 +1,11 @@
 //! The generic arguments of one path segment, each lowered under its parameter's kind.
 
+use std::borrow::Cow;
+
 use teras_hir::diagnostic::Part;
 use teras_hir::signature::{ParamKind, WherePredicate};
-use teras_hir::store::{Bound, GenericArg, Segment, TypeRef};
-use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Site, signature};
+use teras_hir::store::{Bound, Expr, GenericArg, Segment, TypeRef};
+use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Node, Site, signature};
 
 use super::Lowering;
 use super::kinds::describe_kind;
@@ -67,17 +69,8 @@ impl<'a> Lowering<'a> {
     ) -> Args {
         let params = decl::generics(self.db, def).params.get(known.len()..).unwrap_or_default();
         let written = segment.map_or(&[][..], |segment| &segment.args);
-        let (lifetimes, others): (Vec<_>, Vec<_>) =
+        let (mut lifetimes, others): (Vec<_>, Vec<_>) =
             written.iter().partition(|arg| matches!(arg, GenericArg::Lifetime(_)));
-        let infers_rest = omitted == Omitted::Inferred && others.is_empty();
-        let is_counted_right = self.check_counts(
-            def,
-            known.len(),
-            params,
-            (lifetimes.len(), others.len()),
-            infers_rest,
-            site,
-        );
         if written.iter().skip(lifetimes.len()).any(|arg| matches!(arg, GenericArg::Lifetime(_))) {
             self.error(
                 Code::IllFormedType,
@@ -85,10 +78,20 @@ impl<'a> Lowering<'a> {
                 "lifetimes come before the other generic arguments",
             );
         }
+        let mut params = Cow::Borrowed(params);
+        if !lifetimes.is_empty()
+            && !self.hide_late_lifetimes(def, known.len(), params.to_mut(), lifetimes.len(), site)
+        {
+            lifetimes.clear();
+        }
+        let infers_rest = omitted == Omitted::Inferred && others.is_empty();
+        let given = (lifetimes.len(), others.len());
+        let is_counted_right =
+            self.check_counts(def, known.len(), &params, given, infers_rest, site);
 
         let (mut lifetimes, mut others) = (lifetimes.into_iter(), others.into_iter());
         let mut args = known.to_vec();
-        for param in params {
+        for param in params.iter() {
             let is_lifetime = param.kind == ParamKind::Lifetime;
             let spelled = match (param.is_implicit, is_lifetime) {
                 (true, _) => None,
@@ -110,6 +113,40 @@ impl<'a> Lowering<'a> {
             args.push(arg);
         }
         Args::from_slice(&args)
+    }
+
+    /// Makes implicit the lifetimes that a function takes anew at each call. Says whether the
+    /// `given` ones can stand for the rest.
+    fn hide_late_lifetimes(
+        &mut self,
+        def: DefId,
+        first: usize,
+        params: &mut [ParamDecl],
+        given: usize,
+        site: Site,
+    ) -> bool {
+        let early = decl::early_lifetimes(self.db, def);
+        let mut has_late = false;
+        for (param, index) in params.iter_mut().zip(first as u32..) {
+            if param.kind == ParamKind::Lifetime && !early.contains(&index) {
+                (param.is_implicit, has_late) = (true, true);
+            }
+        }
+        if !has_late || given == early.len() {
+            return true;
+        }
+        let is_method_call = matches!(site.node, Node::Member(_))
+            || matches!(site.node, Node::Expr(_, expr) if matches!(self.store.exprs[expr], Expr::MethodCall { .. }));
+        if !is_method_call {
+            let message = format!(
+                "`{}` takes its lifetimes from each call, so they cannot be written",
+                def.name(self.db)
+            );
+            self.report(
+                Diagnostic::error(Code::IllFormedType, site, message).with_help("leave them out"),
+            );
+        }
+        false
     }
 
     fn check_counts(
@@ -180,7 +217,23 @@ impl<'a> Lowering<'a> {
             }
             (&GenericArg::Type(id), ParamKind::Type) => {
                 let is_object = matches!(self.store.types[id], TypeRef::Dyn(_));
-                let default = is_object.then(|| object_default(self.db, def, earlier)).flatten();
+                let has_own = matches!(&self.store.types[id], TypeRef::Dyn(bounds) if bounds.iter().any(|bound| matches!(bound, Bound::Lifetime(_))));
+                let defaults = if is_object && !has_own {
+                    object_defaults(self.db, def, earlier)
+                } else {
+                    Vec::new()
+                };
+                if defaults.len() > 1 && self.part == Part::Signature {
+                    let message = format!(
+                        "`{}` offers this `dyn` type more than one lifetime",
+                        def.name(self.db)
+                    );
+                    self.report(
+                        Diagnostic::error(Code::IllFormedType, self.site(id), message)
+                            .with_help("choose one, as in `dyn Trait + 'a`"),
+                    );
+                }
+                let default = defaults.first().copied();
                 return Arg::Type(self.ty_with_object_default(id, default));
             }
             (&GenericArg::Type(id), ParamKind::Sanitizer) => return Arg::Type(self.sanitizer(id)),
@@ -246,20 +299,28 @@ pub(crate) fn count(number: usize, noun: &str) -> String {
 }
 
 /// Where `def` declares `T: 'a`, a `dyn` type given for `T` lives for the argument of `'a`.
-fn object_default(db: &dyn Db, def: DefId, earlier: &[Arg]) -> Option<Region> {
-    let signature = signature(db, def);
+fn object_defaults(db: &dyn Db, def: DefId, earlier: &[Arg]) -> Vec<Region> {
     let lowering = Lowering::for_signature(db, def);
-    signature.predicates.iter().find_map(|predicate| {
-        let WherePredicate::Bounds { subject, bounds, .. } = predicate else { return None };
-        if lowering.as_param(*subject)?.param.index as usize != earlier.len() {
-            return None;
-        }
-        bounds.iter().find_map(|bound| {
-            let Bound::Lifetime(name) = bound else { return None };
-            match earlier.get(lowering.find_param(name)?.param.index as usize)? {
-                Arg::Region(region) => Some(*region),
+    let mut names = Vec::new();
+    for predicate in &signature(db, def).predicates {
+        if let WherePredicate::Bounds { subject, bounds, .. } = predicate
+            && lowering
+                .as_param(*subject)
+                .is_some_and(|found| found.param.index as usize == earlier.len())
+        {
+            names.extend(bounds.iter().filter_map(|bound| match bound {
+                Bound::Lifetime(name) => Some(name),
                 _ => None,
-            }
-        })
-    })
+            }));
+        }
+    }
+    names.dedup();
+    let region = |name: &teras_hir::Name| match lowering
+        .find_param(name)
+        .and_then(|found| earlier.get(found.param.index as usize))
+    {
+        Some(&Arg::Region(region)) => region,
+        _ => Region::Static,
+    };
+    names.into_iter().map(region).collect()
 }

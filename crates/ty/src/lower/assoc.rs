@@ -58,7 +58,7 @@ fn bounds_declaring(db: &dyn Db, def: DefId, param: Param, name: Name) -> Option
     let mut bounds: Vec<(&[Name], &Bound)> = Vec::new();
     if def.kind(db) == DefKind::Trait && param.index == 0 {
         if declares_type(db, def, &name) {
-            return Some(vec![TraitRef { def, args: decl::generics(db, def).identity }]);
+            found.push(TraitRef { def, args: decl::generics(db, def).identity });
         }
         bounds = supertrait_bounds(db, def);
     } else {
@@ -113,7 +113,10 @@ pub(super) fn supertraits_declaring(
     trait_ref: TraitRef,
     name: &Name,
 ) -> Option<Vec<TraitRef>> {
-    if declares_type(db, trait_ref.def, name) {
+    let mut declaring = decl::supertrait_defs(db, trait_ref.def)
+        .iter()
+        .filter(|&&def| declares_type(db, def, name));
+    if declaring.next() == Some(&trait_ref.def) && declaring.next().is_none() {
         return Some(vec![trait_ref]);
     }
     let found = bounds_declaring(db, trait_ref.def, decl::self_param(), name.clone()).as_ref()?;
@@ -153,10 +156,20 @@ impl<'a> Lowering<'a> {
         let Some(trait_ref) = self.only_declaring(found, &ty.display(self.db), name, site) else {
             return Ty::error();
         };
-        let trait_ref = trait_ref.map_regions(&mut |region, entered| match region {
+        let closed = trait_ref.map_regions(&mut |region, entered| match region {
             Region::Bound { depth, .. } if depth >= entered => Region::Erased,
             _ => region,
         });
+        if closed != trait_ref && self.part == teras_hir::diagnostic::Part::Signature {
+            let (ty, owner) = (ty.display(self.db), trait_ref.def.name(self.db));
+            let message =
+                format!("`{ty}::{name}` depends on a lifetime that its bound leaves open");
+            self.report(
+                Diagnostic::error(Code::IllFormedType, site, message)
+                    .with_help(format!("choose one: `<{ty} as {owner}<…>>::{name}`")),
+            );
+        }
+        let trait_ref = closed;
         match self.trait_item(trait_ref.def, segment, Namespace::Type, site) {
             Some(assoc) => self.projection(assoc, trait_ref, segment, site),
             None => Ty::error(),

@@ -13,6 +13,10 @@ use super::{Lowering, kinds};
 use crate::fold::shift;
 use crate::{Arg, Level, Predicate, TraitRef, Ty, TyKind, decl};
 
+fn is_relaxed(bound: &Bound) -> bool {
+    matches!(bound, Bound::Trait { is_optional: true, .. })
+}
+
 impl<'a> Lowering<'a> {
     /// The predicates that the item itself writes, after a `Sized` for each type parameter.
     pub(crate) fn own_predicates(&mut self, out: &mut Vec<Predicate>) {
@@ -20,9 +24,20 @@ impl<'a> Lowering<'a> {
         let mut relaxed = Vec::new();
         for predicate in &signature.predicates {
             if let WherePredicate::Bounds { subject, bounds, .. } = predicate
-                && self.relaxes_sized(bounds)
+                && bounds.iter().any(is_relaxed)
             {
                 match self.as_param(*subject) {
+                    Some(found)
+                        if relaxed.contains(&found.param)
+                            || bounds.iter().filter(|&bound| is_relaxed(bound)).count() > 1 =>
+                    {
+                        self.error(
+                            Code::IllFormedType,
+                            self.site(*subject),
+                            "`?Sized` is written twice",
+                        );
+                        relaxed.push(found.param);
+                    }
                     Some(found) if found.param.index >= decl::first_declared(self.db, self.def) => {
                         relaxed.push(found.param);
                     }
@@ -50,10 +65,6 @@ impl<'a> Lowering<'a> {
             .map(|sized| Predicate::Trait(TraitRef::new(sized, &[ty]), None))
     }
 
-    fn relaxes_sized(&self, bounds: &[Bound]) -> bool {
-        bounds.iter().any(|bound| matches!(bound, Bound::Trait { is_optional: true, .. }))
-    }
-
     fn where_predicate(&mut self, predicate: &'a WherePredicate, out: &mut Vec<Predicate>) {
         let site = Site::name(self.def);
         match predicate {
@@ -71,6 +82,14 @@ impl<'a> Lowering<'a> {
                 _ => {
                     let site = self.site(*subject);
                     self.enter_binder(binder, site);
+                    let has_own_binder = |bound: &Bound| matches!(bound, Bound::Trait { binder, .. } if !binder.is_empty());
+                    if !binder.is_empty() && bounds.iter().any(has_own_binder) {
+                        self.error(
+                            Code::IllFormedType,
+                            site,
+                            "this bound has two `for<…>`; put all the lifetimes in the first",
+                        );
+                    }
                     let subject = self.ty(*subject);
                     for bound in bounds {
                         self.bound(subject, bound, site, out);
@@ -104,7 +123,7 @@ impl<'a> Lowering<'a> {
         site: Site,
         out: &mut Vec<Predicate>,
     ) {
-        if !self.relaxes_sized(bounds) {
+        if !bounds.iter().any(is_relaxed) {
             out.extend(self.sized(subject));
         }
         for bound in bounds {
@@ -185,6 +204,20 @@ impl<'a> Lowering<'a> {
             return;
         }
         let args = self.segment_args(def, &[Arg::Type(subject)], segment, Omitted::Defaulted, site);
+        let is_impl_trait =
+            |id: TypeId| matches!(self.store.types[id], TypeRef::Opaque(_) | TypeRef::OwnParam(_));
+        for arg in segment.iter().flat_map(|segment| &segment.args) {
+            if let &GenericArg::Type(id) = arg
+                && is_impl_trait(id)
+            {
+                let message = "`impl Trait` cannot be an argument of another `impl Trait`; use a type parameter";
+                self.diagnostics.push(Diagnostic::error(
+                    Code::IllFormedType,
+                    self.site(id),
+                    message,
+                ));
+            }
+        }
         let trait_ref = TraitRef { def, args };
         out.push(Predicate::Trait(trait_ref, row));
         let bindings = segment.map_or(&[][..], |segment| &segment.bindings);

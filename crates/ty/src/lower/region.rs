@@ -187,7 +187,7 @@ impl Lowering<'_> {
         if inputs.has_error() {
             return;
         }
-        let fixed = innermost_bound(inputs);
+        let fixed = innermost_bound(inputs.fold(&mut WithoutProjections));
         let free = innermost_bound(output).into_iter().find(|index| !fixed.contains(index));
         if let Some(name) = free.and_then(|index| self.binders.last()?.names.get(index as usize)) {
             let message = format!("this type uses the lifetime `{name}`, which no input mentions");
@@ -230,6 +230,15 @@ impl Lowering<'_> {
             }),
             _ => None,
         }
+    }
+}
+
+/// An associated type may ignore its arguments, so it fixes none of them.
+struct WithoutProjections;
+
+impl crate::Folder for WithoutProjections {
+    fn ty(&mut self, ty: Ty) -> Ty {
+        if matches!(ty.kind(), TyKind::Projection(..)) { Ty::unit() } else { ty.fold_parts(self) }
     }
 }
 

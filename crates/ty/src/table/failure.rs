@@ -133,6 +133,9 @@ fn not_implemented(db: &dyn Db, goal: TraitRef, root: Predicate, site: Site) -> 
         ) => Some(
             "an `unsafe` function can be called only in `unsafe` code; wrap it in a closure".into(),
         ),
+        (Some(LangItem::Fn | LangItem::FnMut | LangItem::FnOnce), _) => {
+            Some("give a closure or a function".into())
+        }
         (Some(LangItem::Display), _) if root == Predicate::Trait(goal, None) => {
             Some(match impls::defining_item(self_ty) {
                 Some(def) if !def.is_in_library(db) => {

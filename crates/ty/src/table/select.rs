@@ -119,6 +119,7 @@ impl Table<'_> {
         let is_exhausted =
             origin.depth > MAX_DEPTH || self.steps > MAX_STEPS || args.iter().any(is_huge);
         if is_exhausted {
+            self.has_diverged = true;
             self.overflow(origin);
         }
         is_exhausted
@@ -204,10 +205,31 @@ impl Table<'_> {
         self.stack.pop();
         match self.failures.get(failures) {
             Some(&failure) => {
+                let failure = self.without_library_parts(goal, failure);
+                self.failures[failures] = failure;
                 self.selected.insert(goal, Selected::Failed(failure));
                 Outcome::Failed
             }
             None => Outcome::By(source),
+        }
+    }
+
+    /// Blames `Rc<T>` itself for not being `Send`, and not the pointer inside it.
+    fn without_library_parts(&self, goal: TraitRef, failure: Unproved) -> Unproved {
+        let (TyKind::Adt(adt, args), Some(culprit)) =
+            (goal.self_ty().kind(), failure.leaf.self_ty())
+        else {
+            return failure;
+        };
+        let is_own_part = matches!(culprit.kind(), TyKind::RawPtr(..) | TyKind::Adt(..))
+            && impls::defining_item(culprit).is_none_or(|part| part.is_in_library(self.db))
+            && !self.resolve(args).any_type(&mut |ty| ty == culprit);
+        // `Option<Own>` fails for what `Own` holds, and `Rc<Own>` whatever that is.
+        let is_structural = matches!(self.selected.get(&goal), Some(Selected::By(ImplSource::Builtin)))
+&& !args.iter().filter_map(|arg| arg.as_type()).any(|ty| matches!(self.selected.get(&TraitRef::new(goal.def, &[ty])), Some(Selected::Failed(inner)) if inner.leaf == failure.leaf));
+        match is_own_part && is_structural && !failure.is_overflow && adt.is_in_library(self.db) {
+            true => Unproved { leaf: Predicate::Trait(goal, None), ..failure },
+            false => failure,
         }
     }
 
@@ -424,11 +446,12 @@ impl Table<'_> {
     }
 }
 
-/// Whether erased `patterns` could become `args`, judged without binding anything. Each parameter
+/// Whether unlabeled `patterns` could become `args`, judged without binding anything. Each parameter
 /// that has a slot takes the first part that stands opposite it.
 pub(crate) fn seed(patterns: &[Arg], args: &[Arg], slots: &mut [Option<Arg>]) -> bool {
     patterns.iter().zip(args).all(|pair| match pair {
         (&Arg::Type(pattern), &Arg::Type(ty)) => seed_type(pattern, ty, slots),
+        (&Arg::Region(crate::Region::Param(param)), &arg) => fill(slots, param, arg),
         (&Arg::Const(pattern), &Arg::Const(constant)) => seed_const(pattern, constant, slots),
         _ => true,
     })
@@ -455,8 +478,15 @@ fn seed_type(pattern: Ty, ty: Ty, slots: &mut [Option<Arg>]) -> bool {
         (TyKind::Projection(..) | TyKind::Error, _)
         | (_, TyKind::Infer(_) | TyKind::Error | TyKind::Hole) => true,
         (TyKind::Adt(x, p), TyKind::Adt(y, q)) => x == y && seed(&p, &q, slots),
-        (TyKind::Ref(_, m, p), TyKind::Ref(_, n, q))
-        | (TyKind::RawPtr(m, p), TyKind::RawPtr(n, q)) => m == n && seed_type(p, q, slots),
+        (TyKind::Ref(own, m, p), TyKind::Ref(region, n, q)) => {
+            m == n
+                && seed(
+                    &[Arg::Region(own), Arg::Type(p)],
+                    &[Arg::Region(region), Arg::Type(q)],
+                    slots,
+                )
+        }
+        (TyKind::RawPtr(m, p), TyKind::RawPtr(n, q)) => m == n && seed_type(p, q, slots),
         (TyKind::Slice(p), TyKind::Slice(q)) => seed_type(p, q, slots),
         (TyKind::Array(p, m), TyKind::Array(q, n)) => {
             seed_type(p, q, slots) && seed_const(m, n, slots)

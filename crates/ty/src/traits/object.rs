@@ -57,7 +57,7 @@ fn item_fault(db: &dyn Db, item: DefId) -> Option<&'static str> {
             let sig = decl::fn_sig(db, item);
             let is_compiled_per_argument =
                 |kind| matches!(kind, ParamKind::Type | ParamKind::Const | ParamKind::Sanitizer);
-            let inherited = item.parent(db).map_or(0, |parent| decl::predicates(db, parent).len());
+
             let bounds_self = |predicate: &Predicate| {
                 matches!(*predicate, Predicate::Trait(own, _)
                     if mentions_self(own.args) && !decl::is_auto_trait(db, own.def))
@@ -72,7 +72,7 @@ fn item_fault(db: &dyn Db, item: DefId) -> Option<&'static str> {
                 Some("takes `Self` in a parameter")
             } else if mentions_self(sig.result) {
                 Some("returns `Self`")
-            } else if decl::predicates(db, item).iter().skip(inherited).any(bounds_self) {
+            } else if decl::own_predicates(db, item).iter().any(bounds_self) {
                 Some("has a `where` clause about `Self`")
             } else {
                 None
