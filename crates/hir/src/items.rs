@@ -45,6 +45,8 @@ pub(crate) enum Detail {
     Scope {
         imports: Vec<Import>,
         macros: Vec<Name>,
+        /// Names in text that did not parse as an item.
+        garbled: Vec<Name>,
         /// Whether a reported error may hide some of its names.
         is_open: bool,
     },

@@ -4,6 +4,7 @@
 
 pub mod database;
 pub mod diagnostic;
+mod half_typed;
 pub mod ids;
 mod items;
 pub mod lang;

@@ -17,9 +17,11 @@ mod types;
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
 use teras_syntax::{AstNode, SyntaxNode, TextRange, TextSize, ast};
 
 use crate::diagnostic::{Code, Diagnostic, Node, Part, Site};
+use crate::half_typed::Doubts;
 use crate::ids::{Db, DefId, DefKind, Name};
 use crate::items::attrs::is_present;
 use crate::items::scan::item_syntax;
@@ -51,6 +53,8 @@ struct Lowerer<'db> {
     targets: Vec<Target>,
     closure: Option<ExprId>,
     can_return: bool,
+    doubts: Doubts<'db>,
+    half_typed: FxHashSet<ExprId>,
 }
 
 /// Where the expressions of one desugaring stand.
@@ -78,15 +82,27 @@ pub(crate) fn lower_body(db: &dyn Db, def: DefId) -> Option<(Arc<Body>, SourceMa
     }
     let syntax = item_syntax(db, def)?;
     let mut lowerer = Lowerer::new(db, def, Part::Body, &syntax.blocks);
+    lowerer.doubts = Doubts::new(&syntax.flaws);
     let (params, root) = match ast::Item::cast(syntax.node())? {
         ast::Item::Function(function) => lowerer.function_body(&function)?,
-        ast::Item::Const(constant) => (Vec::new(), lowerer.expr(&constant.body()?)),
-        ast::Item::Static(global) => (Vec::new(), lowerer.expr(&global.body()?)),
+        ast::Item::Const(constant) => {
+            (Vec::new(), lowerer.whole_expr(&constant.body()?, constant.range()))
+        }
+        ast::Item::Static(global) => {
+            (Vec::new(), lowerer.whole_expr(&global.body()?, global.range()))
+        }
         _ => return None,
     };
-    let Lowerer { store, diagnostics, map, .. } = lowerer;
+    let Lowerer { store, diagnostics, map, half_typed, .. } = lowerer;
     Some((
-        Arc::new(Body { store, params, root, diagnostics, has_syntax_error: syntax.has_error }),
+        Arc::new(Body {
+            store,
+            params,
+            root,
+            diagnostics,
+            has_syntax_error: !syntax.flaws.is_empty(),
+            half_typed,
+        }),
         map,
     ))
 }
@@ -158,6 +174,8 @@ impl<'db> Lowerer<'db> {
             targets: Vec::new(),
             closure: None,
             can_return: false,
+            doubts: Doubts::default(),
+            half_typed: FxHashSet::default(),
         }
     }
 

@@ -62,6 +62,15 @@ impl Names for Finished<'_> {
     fn member(&self, scope: DefId, name: &Name, namespace: Namespace) -> Option<Entry> {
         member(self.0, scope, name.clone())[namespace as usize]
     }
+
+    fn may_hide(&self, scope: DefId, name: &Name) -> bool {
+        may_hide(self.0, scope, name.clone())
+    }
+}
+
+#[salsa::tracked(returns(copy))]
+fn may_hide(db: &dyn Db, scope: DefId, name: Name) -> bool {
+    def_map::may_hide(db, &|scope| finished_scope(db, scope), scope, &name)
 }
 
 #[salsa::tracked]

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use la_arena::{Arena, ArenaMap, Idx};
+use rustc_hash::FxHashSet;
 
 use crate::diagnostic::Diagnostic;
 use crate::ids::{Db, DefId, Name};
@@ -33,6 +34,8 @@ pub struct Body {
     pub diagnostics: Vec<Diagnostic>,
     /// Whether a syntax error falls inside it, so that what is missing may be about to be typed.
     pub has_syntax_error: bool,
+    /// The values of the innermost statements, tails and arms on a line with a syntax error.
+    pub half_typed: FxHashSet<ExprId>,
 }
 
 #[salsa::tracked(returns(as_deref))]

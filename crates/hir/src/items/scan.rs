@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use teras_syntax::{AstNode, GreenNode, Parse, SyntaxNode, TextRange, TextSize, ast, derive};
 
 use crate::diagnostic::Diagnostic;
+use crate::half_typed::Flaw;
 use crate::ids::{Db, DefId, DefKind, File};
 use crate::items::files::module_file;
 use crate::items::outline::{Outline, outline};
@@ -40,7 +41,7 @@ pub(crate) struct ItemSyntax {
     pub green: GreenNode,
     /// The blocks that declare items, by their offsets in the item, in order.
     pub blocks: Vec<(TextSize, DefId)>,
-    pub has_error: bool,
+    pub flaws: Vec<Flaw>,
 }
 
 impl ItemSyntax {

@@ -48,6 +48,15 @@ impl Lowerer<'_> {
         }
     }
 
+    /// The value of a statement, a tail or an arm, which covers `whole`.
+    pub(super) fn whole_expr(&mut self, expr: &ast::Expr, whole: TextRange) -> ExprId {
+        let id = self.expr(expr);
+        if self.doubts.touch(whole) {
+            self.half_typed.insert(id);
+        }
+        id
+    }
+
     pub(super) fn exprs(&mut self, exprs: impl Iterator<Item = ast::Expr>) -> Vec<ExprId> {
         exprs.filter(is_present).map(|expr| self.expr(&expr)).collect()
     }
@@ -202,11 +211,14 @@ impl Lowerer<'_> {
         let scrutinee = self.expr_or_missing(expr.scrutinee(), expr.range());
         let Some(list) = expr.arm_list() else { return Expr::Missing };
         let arms = list.arms().filter(is_present).map(|arm| {
-            self.arm(arm.pat(), arm.guard(), arm.range(), |this| {
-                this.expr_or_missing(arm.body(), arm.range())
+            self.arm(arm.pat(), arm.guard(), arm.range(), |this| match arm.body() {
+                Some(body) => this.whole_expr(&body, arm.range()),
+                None => this.alloc_expr(Expr::Missing, arm.range()),
             })
         });
-        Expr::Match { scrutinee, arms: arms.collect() }
+        let arms = arms.collect();
+        self.doubts.settle(list.range());
+        Expr::Match { scrutinee, arms }
     }
 
     pub(super) fn arm(
@@ -361,7 +373,8 @@ impl Lowerer<'_> {
         }
         let mut statements: Vec<Statement> =
             block.statements().filter_map(|it| self.statement(&it)).collect();
-        let mut tail = block.tail().filter(is_present).map(|tail| self.expr(&tail));
+        let mut tail =
+            block.tail().filter(is_present).map(|tail| self.whole_expr(&tail, tail.range()));
         // `#[cfg]` can leave an earlier block as the last thing.
         if let (None, Some(&Statement::Expr { expr, has_semicolon: false })) =
             (tail, statements.last())
@@ -373,6 +386,7 @@ impl Lowerer<'_> {
         if found.is_ok() {
             self.locals.item_scopes.pop();
         }
+        self.doubts.settle(block.range());
         self.scope = outer;
         self.locals.truncate(height);
         Expr::Block { statements: statements.into(), tail, is_unsafe }
@@ -382,12 +396,14 @@ impl Lowerer<'_> {
         match statement {
             _ if !is_present(statement) => None,
             ast::Stmt::ExprStmt(it) => {
-                let expr = self.expr(&it.expr().filter(is_present)?);
+                let expr = self.whole_expr(&it.expr().filter(is_present)?, it.range());
                 Some(Statement::Expr { expr, has_semicolon: it.has_semicolon() })
             }
             ast::Stmt::LetStmt(it) => {
                 let ty = it.ty().map(|ty| self.ty(&ty));
-                let value = it.value().map(|value| self.expr(&value));
+                let value = it.value().map(|value| {
+                    self.whole_expr(&value, TextRange::new(it.range().start(), value.range().end()))
+                });
                 let otherwise = it.else_block().map(|block| self.block(Some(block), it.range()));
                 Some(Statement::Let {
                     pat: self.declare_pat(it.pat(), it.range()),

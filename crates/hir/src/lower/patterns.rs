@@ -163,7 +163,7 @@ impl Lowerer<'_> {
                     return Pat::Missing;
                 }
             }
-            Some(Target::Silenced | Target::Unknown | Target::Ambiguous)
+            Some(Target::Silenced | Target::Ambiguous)
                 if is_alone && name.starts_with(char::is_uppercase) =>
             {
                 return Pat::Path(self.name_path(name));

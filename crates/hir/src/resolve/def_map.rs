@@ -28,6 +28,7 @@ pub(crate) struct ScopeNames {
     pub traits: Vec<Entry>,
     /// Whether a reported error may hide some of its names.
     pub is_open: bool,
+    pub garbled: FxHashSet<Name>,
     pub has_failed_import: bool,
     /// How many unresolved imports might yet define each name. Empty in a finished map.
     pub pending: FxHashMap<(Name, Namespace), u32>,
@@ -47,8 +48,6 @@ pub(crate) enum Target {
     Def(DefId),
     /// A failed import or an unsupported item. Any other meaning of the name replaces it.
     Silenced,
-    /// Not found, in a scope that is open.
-    Unknown,
     /// Two globs disagree.
     Ambiguous,
 }
@@ -102,7 +101,7 @@ impl Entry {
     pub fn def(self) -> Option<DefId> {
         match self.target {
             Target::Def(def) => Some(def),
-            Target::Silenced | Target::Unknown | Target::Ambiguous => None,
+            Target::Silenced | Target::Ambiguous => None,
         }
     }
 
@@ -117,9 +116,10 @@ pub(crate) fn def_map(db: &dyn Db, krate: Crate) -> DefMap {
     let mut map = DefMap::default();
     let mut imports = Vec::new();
     for item in written_items(db, krate) {
-        if let Detail::Scope { macros, is_open, .. } = &item.detail {
+        if let Detail::Scope { macros, garbled, is_open, .. } = &item.detail {
             map.scopes.entry(item.def).or_default().is_open = *is_open;
             map.macros.extend(macros.iter().cloned());
+            map.scopes.entry(item.def).or_default().garbled.extend(garbled.iter().cloned());
             let id = |index| ImportId { scope: item.def, index };
             imports.extend(item.imports().iter().enumerate().map(|(index, it)| (id(index), it)));
         } else if item.def.kind(db) == DefKind::Enum {
@@ -216,22 +216,29 @@ pub(crate) fn lookup<'a>(
     namespace: Namespace,
 ) -> Found {
     let mut found = Found { entry: None, is_settled: true };
-    let mut is_open = false;
     follow_globs(db, scopes, scope, &mut |names, reach| {
         let own = names.names.get(name).and_then(|entries| entries[namespace as usize]);
         if let Some(entry) = own.and_then(|entry| reach.admit(db, entry)) {
             found.entry = Some(found.entry.map_or(entry, |other| merge(db, other, entry)));
         }
         if own.is_none() {
-            is_open |= names.is_open;
             found.is_settled &= names.pending_globs == 0
                 && (names.pending.is_empty()
                     || !names.pending.contains_key(&(name.clone(), namespace)));
         }
         own.is_none()
     });
-    found.entry = found.entry.or(is_open.then_some(Entry::public(Target::Unknown)));
     found
+}
+
+/// Whether a reported error may be why a name is neither in the scope nor behind its globs.
+pub(crate) fn may_hide<'a>(db: &dyn Db, scopes: &Scopes<'a>, scope: DefId, name: &Name) -> bool {
+    let mut is_open = false;
+    follow_globs(db, scopes, scope, &mut |names, _| {
+        is_open |= names.is_open || names.garbled.contains(name);
+        !is_open
+    });
+    is_open
 }
 
 fn merge(db: &dyn Db, first: Entry, second: Entry) -> Entry {

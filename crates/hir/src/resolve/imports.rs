@@ -8,7 +8,7 @@ use std::cell::Cell;
 use crate::ids::{Crate, Db, DefId, DefKind, Name};
 use crate::items::{Import, ImportKind};
 use crate::resolve::def_map::{
-    DefMap, Entry, Glob, ImportId, Problem, Target, finished_scope, lookup,
+    DefMap, Entry, Glob, ImportId, Problem, ScopeNames, Target, finished_scope, lookup, may_hide,
 };
 use crate::resolve::walk::{Failure, Names, Walk};
 use crate::resolve::{Namespace, known};
@@ -20,13 +20,22 @@ struct Partial<'a> {
     is_settled: Cell<bool>,
 }
 
-impl Names for Partial<'_> {
-    fn member(&self, scope: DefId, name: &Name, namespace: Namespace) -> Option<Entry> {
-        let scopes = |scope: DefId| match scope.krate(self.db) == self.krate {
+impl<'a> Partial<'a> {
+    fn scope(&self, scope: DefId) -> Option<&'a ScopeNames> {
+        match scope.krate(self.db) == self.krate {
             true => self.map.scopes.get(&scope),
             false => finished_scope(self.db, scope),
-        };
-        let found = lookup(self.db, &scopes, scope, name, namespace);
+        }
+    }
+}
+
+impl Names for Partial<'_> {
+    fn may_hide(&self, scope: DefId, name: &Name) -> bool {
+        may_hide(self.db, &|scope| self.scope(scope), scope, name)
+    }
+
+    fn member(&self, scope: DefId, name: &Name, namespace: Namespace) -> Option<Entry> {
+        let found = lookup(self.db, &|scope| self.scope(scope), scope, name, namespace);
         // Waiting for a glob that might define `std` would stall nearly every import.
         if !found.is_settled && !known::is_library_name(name) {
             self.is_settled.set(false);

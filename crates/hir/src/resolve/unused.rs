@@ -40,6 +40,10 @@ impl Names for Recorder<'_> {
         }
         Some(entry)
     }
+
+    fn may_hide(&self, _scope: DefId, _name: &Name) -> bool {
+        false
+    }
 }
 
 #[salsa::tracked(returns(copy))]
@@ -103,7 +107,7 @@ fn uses_of(db: &dyn Db, def: DefId) -> Uses {
 
 #[salsa::tracked(returns(copy))]
 fn has_syntax_error(db: &dyn Db, def: DefId) -> bool {
-    item_syntax(db, def).is_some_and(|syntax| syntax.has_error)
+    item_syntax(db, def).is_some_and(|syntax| !syntax.flaws.is_empty())
 }
 
 fn is_candidate(db: &dyn Db, scope: DefId, import: &Import) -> bool {

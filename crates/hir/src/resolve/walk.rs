@@ -7,6 +7,8 @@ use crate::resolve::{Namespace, known};
 
 pub(crate) trait Names {
     fn member(&self, scope: DefId, name: &Name, namespace: Namespace) -> Option<Entry>;
+    /// Whether a reported error may be why a name is not found.
+    fn may_hide(&self, scope: DefId, name: &Name) -> bool;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,6 +74,7 @@ impl Walk<'_> {
                         None => return Ok((entry, segment)),
                     }
                 }
+                None if names.may_hide(within, name) => Entry::public(Target::Silenced),
                 None => return Err(Failure::NotFound { segment, within: Some(within) }),
             };
             if let Some(def) = entry.def().filter(|_| !entry.visibility.reaches(db, self.scope)) {
@@ -93,29 +96,23 @@ impl Walk<'_> {
             ("crate", _) => module(self.scope.krate(db).root_module(db)),
             ("self", _) => module(self.scope.module(db)),
             ("super", _) => parent_module(db, self.scope.module(db)),
-            _ => self.lexical(names, name, namespace),
+            _ => self.lexical(names, name, namespace).or_else(|| {
+                let is_hidden =
+                    !known::is_built_in(name) && self.scopes().any(|it| names.may_hide(it, name));
+                is_hidden.then_some(Entry::public(Target::Silenced))
+            }),
         }
     }
 
     /// Looks through enclosing blocks, the module, other crates and the prelude.
     pub fn lexical(self, names: &impl Names, name: &Name, namespace: Namespace) -> Option<Entry> {
-        let db = self.db;
-        let mut unknown = None;
-        for scope in self.scopes() {
-            match names.member(scope, name, namespace) {
-                Some(entry) if entry.target == Target::Unknown => unknown = Some(entry),
-                Some(entry) => return Some(entry),
-                None => {}
-            }
-        }
         let from_prelude = || {
-            let entry = names.member(prelude(db), name, namespace)?;
-            let is_usable =
-                entry.target != Target::Unknown && entry.visibility.reaches(db, self.scope);
-            is_usable.then_some(Entry { import: None, ..entry })
+            let entry = names.member(prelude(self.db), name, namespace)?;
+            entry.visibility.reaches(self.db, self.scope).then_some(Entry { import: None, ..entry })
         };
-        (from_prelude().or_else(|| self.external(name, namespace)))
-            .or(unknown.filter(|_| !known::is_built_in(name)))
+        (self.scopes().find_map(|scope| names.member(scope, name, namespace)))
+            .or_else(from_prelude)
+            .or_else(|| self.external(name, namespace))
     }
 
     /// The enclosing blocks, innermost first, and then their module.

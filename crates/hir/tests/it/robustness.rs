@@ -1,7 +1,7 @@
 use teras_hir::diagnostic::sites_at;
-use teras_hir::{Code, Crate, Db};
+use teras_hir::{Code, Crate, Db, Site};
 
-use crate::{errors, load, small_database};
+use crate::{errors, find, load, small_database, text_at};
 
 const PROGRAM: &str = r#"#![allow(unused)]
 use std::{collections::HashMap as Map, option::Option::{self, *}};
@@ -18,7 +18,7 @@ fn main() {
 }
 "#;
 
-/// Every error has a place, and the text has no errors of lowering but those of the parser.
+/// Every error and site has a place in the text.
 fn survey(db: &dyn Db, krate: Crate, offset: usize) {
     let sites = errors(db, krate).into_iter().map(|error| error.site);
     for site in sites.chain(sites_at(db, krate, krate.root(db), offset)) {
@@ -62,4 +62,56 @@ fn deep_nesting_is_a_limit() {
         }
     };
     std::thread::Builder::new().stack_size(64 << 20).spawn(run).unwrap().join().unwrap();
+}
+
+#[test]
+fn a_syntax_error_casts_doubt_on_its_own_line_and_header() {
+    let mut db = small_database();
+    let krate = load(
+        &mut db,
+        "fn body() {
+            before();
+            for a in b {
+                let x = one two(1);
+                inside();
+            }
+            match a {
+                1 => fine(),
+                2 => call(1 2),
+            }
+        }
+        fn header(a u8) { whole() }
+        struct Fields { a: u8 b: u8 }
+        impl Fields {
+            fn member(&self) { 1 + }
+        }
+        stuct Garbled { a: u8 }
+        fn user() { Garbled::new(); }",
+    );
+    let doubtful = |name| {
+        let def = find(&db, krate, name);
+        let exprs = &teras_hir::body(&db, def).unwrap().half_typed;
+        let mut texts: Vec<&str> =
+            exprs.iter().map(|&it| text_at(&db, Site::expr(def, it))).collect();
+        texts.sort();
+        texts
+    };
+    assert_eq!(
+        doubtful("body").iter().map(|text| &text[..3]).take(2).collect::<Vec<_>>(),
+        ["cal", "one"]
+    );
+    assert!(
+        doubtful("body")
+            .iter()
+            .all(|text| text.contains(['1', 'o']) && !text.contains(['\n', 'b']))
+    );
+    let half_typed = krate.defs(&db).iter().filter(|def| def.is_half_typed(&db));
+    assert_eq!(
+        half_typed.map(|def| def.name(&db).as_str()).take(2).collect::<Vec<_>>(),
+        ["header", "Fields"]
+    );
+    assert!(
+        !krate.impls(&db)[0].is_half_typed(&db) && !find(&db, krate, "member").is_half_typed(&db)
+    );
+    assert!(errors(&db, krate).iter().all(|error| !error.message.contains("find `Garbled`")));
 }

@@ -2,11 +2,11 @@
 
 use rustc_hash::FxHashMap;
 use teras_syntax::{
-    AstNode, NodeOrToken, Parse, SyntaxError, SyntaxKind, SyntaxNode, TextRange, TextSize, ast,
-    derive,
+    AstNode, NodeOrToken, Parse, SyntaxKind, SyntaxNode, TextRange, TextSize, ast, derive,
 };
 
 use crate::diagnostic::{Code, Diagnostic, Site};
+use crate::half_typed::{Flaw, flaws, flaws_in};
 use crate::ids::{Db, DefId, DefKind, Name};
 use crate::items::attrs::{self, Meta, Presence};
 use crate::items::scan::{ItemSyntax, Place, Scan};
@@ -23,7 +23,7 @@ pub(super) struct Collector<'a> {
     /// Where the parsed text stands in its file.
     start: TextSize,
     deferred_ends: &'a [usize],
-    syntax_errors: &'a [SyntaxError],
+    flaws: Vec<Flaw>,
     siblings: FxHashMap<(DefId, DefKind, Name), u32>,
 }
 
@@ -58,12 +58,12 @@ pub(super) fn container(db: &dyn Db, declared: &Item, parse: &Parse, start: Text
 
 impl Detail {
     fn scope(is_open: bool) -> Detail {
-        Detail::Scope { imports: Vec::new(), macros: Vec::new(), is_open }
+        Detail::Scope { imports: Vec::new(), macros: Vec::new(), garbled: Vec::new(), is_open }
     }
 }
 
 impl<'a> Collector<'a> {
-    fn new(db: &'a dyn Db, unit: DefId, parse: &'a Parse) -> Collector<'a> {
+    fn new(db: &'a dyn Db, unit: DefId, parse: &Parse) -> Collector<'a> {
         Collector {
             db,
             scan: Scan::default(),
@@ -71,7 +71,7 @@ impl<'a> Collector<'a> {
             is_in_library: unit.is_in_library(db),
             start: TextSize::default(),
             deferred_ends: &[],
-            syntax_errors: &parse.errors,
+            flaws: flaws(parse),
             siblings: FxHashMap::default(),
         }
     }
@@ -93,8 +93,7 @@ impl<'a> Collector<'a> {
     }
 
     pub fn has_syntax_error(&self, range: TextRange) -> bool {
-        let next = self.syntax_errors.partition_point(|error| error.range.start() < range.start());
-        self.syntax_errors.get(next).is_some_and(|error| error.range.start() <= range.end())
+        !flaws_in(&self.flaws, range).is_empty()
     }
 
     pub fn open_scope(&mut self, slot: Slot) {
@@ -105,9 +104,9 @@ impl<'a> Collector<'a> {
 
     fn push(&mut self, def: DefId, node: &SyntaxNode, name: TextRange, metas: &[Meta]) -> Slot {
         let (slot, range) = (self.scan.places.len(), node.text_range());
+        let flaws = flaws_in(&self.flaws, range).iter().map(|flaw| flaw.within(range)).collect();
         let green = node.green().into_owned();
-        let syntax =
-            ItemSyntax { green, blocks: Vec::new(), has_error: self.has_syntax_error(range) };
+        let syntax = ItemSyntax { green, blocks: Vec::new(), flaws };
         self.scan.places.push(Place { syntax, range: range + self.start, name: name + self.start });
         self.scan.tree.index.insert(def, slot);
         self.scan.tree.items.push(Item {
@@ -145,7 +144,22 @@ impl<'a> Collector<'a> {
         for child in list.children() {
             match ast::Item::cast(child.clone()) {
                 Some(item) => self.item(parent, &item, None),
+                None if child.kind() == SyntaxKind::Error => self.garbled(parent, &child),
                 None => self.search(parent, parent, &child),
+            }
+        }
+    }
+
+    /// Text that is no item may have been meant to declare any name outside its brackets.
+    fn garbled(&mut self, scope: Slot, text: &SyntaxNode) {
+        let Detail::Scope { garbled, .. } = &mut self.item_mut(scope).detail else { return };
+        let mut depth = 0_u32;
+        for token in text.descendants_with_tokens().filter_map(|element| element.into_token()) {
+            match token.kind() {
+                SyntaxKind::LParen | SyntaxKind::LBrace => depth += 1,
+                SyntaxKind::RParen | SyntaxKind::RBrace => depth = depth.saturating_sub(1),
+                SyntaxKind::Ident if depth == 0 => garbled.push(token.text().into()),
+                _ => {}
             }
         }
     }
@@ -189,6 +203,9 @@ impl<'a> Collector<'a> {
             ast::Item::ExternBlock(block) => return self.extern_block(parent, block),
             ast::Item::Use(_) | ast::Item::ExternCrate(_) => {
                 node.children().for_each(|child| self.search(parent, parent, &child));
+                if self.has_syntax_error(item.range()) {
+                    self.open_scope(parent);
+                }
                 return self.imports(parent, item, presence == Presence::TestOnly);
             }
         };
@@ -286,7 +303,7 @@ impl<'a> Collector<'a> {
             }
         };
         // Most derives cannot fail, and are expanded only when something needs them.
-        let is_broken = self.scan.places[adt_slot].syntax.has_error;
+        let is_broken = self.has_syntax_error(adt.range());
         let may_fail = is_broken || name == "Default" || matches!(adt, ast::Adt::Union(_));
         if let Some(Err(why)) = may_fail.then(|| derive::expand(adt, name)) {
             if !is_broken {
