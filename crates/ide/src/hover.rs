@@ -110,7 +110,20 @@ fn describe(db: &dyn Db, site: Site) -> Option<Hover> {
         Node::Pat(pat) => pattern(db, def, pat, span),
         Node::Type(part, ty) => written_type(db, def, part, ty, span),
         Node::Expr(Part::Body, expr) | Node::Member(expr) => expression(db, def, expr, span),
-        Node::FieldName(_) | Node::FieldPatName(_) => None,
+        Node::FieldName(value) => {
+            let (literal, name) = body(db, def)?.store.exprs.iter().find_map(|(id, expr)| {
+                let Expr::Struct { fields, .. } = expr else { return None };
+                Some((id, &fields.iter().find(|(_, field)| *field == value)?.0))
+            })?;
+            named_field(db, *infer(db, def).expr_paths.get(&literal)?, name, span)
+        }
+        Node::FieldPatName(part) => {
+            let (whole, name) = body(db, def)?.store.pats.iter().find_map(|(id, pat)| {
+                let Pat::Struct { fields, .. } = pat else { return None };
+                Some((id, &fields.iter().find(|(_, field)| *field == part)?.0))
+            })?;
+            named_field(db, *infer(db, def).pat_paths.get(&whole)?, name, span)
+        }
         Node::Expr(Part::Signature, _) | Node::End(_) | Node::Mark(..) | Node::Text { .. } => None,
     }
 }
@@ -151,6 +164,13 @@ fn named_item(db: &dyn Db, value: Value) -> Option<DefId> {
     }
 }
 
+fn named_field(db: &dyn Db, owner: Value, name: &str, span: Span) -> Option<Hover> {
+    let Value::Variant { adt, index, .. } = owner else { return None };
+    let variant = decl::variants(db, adt).get(index as usize)?;
+    let position = variant.fields.iter().position(|(field, _)| field == name)?;
+    items::field(db, variant.def, position as u32, span)
+}
+
 fn expression(db: &dyn Db, def: DefId, expr: ExprId, span: Span) -> Option<Hover> {
     let (store, inference) = (&body(db, def)?.store, infer(db, def));
     let site = Site::expr(def, expr);
@@ -160,7 +180,7 @@ fn expression(db: &dyn Db, def: DefId, expr: ExprId, span: Span) -> Option<Hover
         &Expr::Local(binding) => return variable(db, site, binding, span),
         Expr::Field { base, name } => {
             let (ty, why) = typed()?;
-            let docs = field_docs(db, def, *base, expr);
+            let docs = field_docs(db, def, *base, expr, &span);
             return Some(Hover { why, docs, ..Hover::new(span, format!("{name}: {ty}")) });
         }
         Expr::MethodCall { .. } if is_written => {
@@ -210,12 +230,12 @@ fn with_call(db: &dyn Db, def: DefId, call: ExprId, mut hover: Hover) -> Hover {
     hover
 }
 
-fn field_docs(db: &dyn Db, def: DefId, base: ExprId, access: ExprId) -> Option<String> {
+fn field_docs(db: &dyn Db, def: DefId, base: ExprId, access: ExprId, span: &Span) -> Option<String> {
     let inference = infer(db, def);
     let adjusted = inference.adjustments.get(&base).and_then(|steps| steps.last());
     let owner = adjusted.map(|step| step.target).or(inference.expr_types.get(base).copied())?;
     let TyKind::Adt(owner, _) = owner.kind() else { return None };
-    items::field_docs(db, owner, *inference.field_indices.get(&access)?)
+    items::field(db, owner, *inference.field_indices.get(&access)?, span.clone())?.docs
 }
 
 fn written_type(db: &dyn Db, def: DefId, part: Part, ty: TypeId, span: Span) -> Option<Hover> {

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use rustc_hash::FxHashMap;
 use teras_hir::{Crate, Db, File};
 
 use crate::analysis::{Analysis, is_source};
@@ -23,7 +24,7 @@ impl Analysis {
         if self.db.file_at(&path).is_in_library(&self.db) {
             return vec![self.db.library()];
         }
-        let search = || self.roots_reaching(&path, &mut Vec::new());
+        let search = || self.roots_reaching(&path, &mut FxHashMap::default());
         let mut roots = guard::contain(search).unwrap_or_default();
         if roots.is_empty() {
             roots.push(path);
@@ -34,13 +35,15 @@ impl Analysis {
 
     /// A root in some folder reaches a file through a module named after the first step from that
     /// folder to the file, so only files that declare that name need parsing.
-    fn roots_reaching(&self, path: &Path, asked: &mut Vec<PathBuf>) -> Vec<PathBuf> {
+    ///
+    /// `is_root` keeps the answers. A file in question counts as no root, which ends a cycle.
+    fn roots_reaching(&self, path: &Path, is_root: &mut FxHashMap<PathBuf, bool>) -> Vec<PathBuf> {
         let db = &self.db;
         let mut roots = Vec::new();
         if !is_source(path) {
             return roots;
         }
-        asked.push(path.to_owned());
+        is_root.insert(path.to_owned(), false);
         let file = db.file_at(path);
         for step in path.with_extension("").ancestors() {
             let name = step.file_name().and_then(|name| name.to_str());
@@ -49,11 +52,13 @@ impl Analysis {
                 break;
             }
             for candidate in self.sources_in(folder) {
-                let is_root = !asked.contains(&candidate)
+                let reaches = candidate != path
                     && module_names(db, db.file_at(&candidate)).iter().any(|known| known == name)
-                    && db.crate_at(&candidate).files(db).contains(&file)
-                    && self.roots_reaching(&candidate, asked).is_empty();
-                if is_root {
+                    && db.crate_at(&candidate).files(db).contains(&file);
+                if reaches && !is_root.contains_key(&candidate) {
+                    self.roots_reaching(&candidate, is_root);
+                }
+                if reaches && is_root[&candidate] {
                     roots.push(candidate);
                 }
             }
@@ -61,6 +66,7 @@ impl Analysis {
                 break;
             }
         }
+        is_root.insert(path.to_owned(), roots.is_empty());
         roots
     }
 }

@@ -92,7 +92,6 @@ impl Launch {
         };
         let mut child = command
             .env("NO_COLOR", "1")
-            .env("TERAS_LINE_BUFFERED", "1")
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())

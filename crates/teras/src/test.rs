@@ -165,7 +165,8 @@ fn run(teras: &Path, test: &Test, buffers: &[u8]) -> (Verdict, String) {
         (Some(PANICKED), Some(text)) if printed.contains(text) => Verdict::Passed,
         (Some(PANICKED), Some(text)) => Verdict::Failed(format!("its panic does not say {text:?}")),
         (Some(PANICKED), None) => Verdict::Failed("it panicked".to_owned()),
-        _ => Verdict::Failed(format!("it ended with {status}")),
+        (Some(code), _) => Verdict::Failed(format!("it ended with status {code}")),
+        (None, _) => Verdict::Failed(format!("it ended with {status}")),
     };
     (verdict, printed)
 }

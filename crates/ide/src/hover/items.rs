@@ -69,18 +69,11 @@ fn excerpt(text: &str, node: &SyntaxNode, body: Option<SyntaxNode>) -> String {
     lines.join("\n")
 }
 
-fn field_node(db: &dyn Db, owner: DefId, index: u32) -> Option<Field> {
-    tree::innermost(db, &Span::of(db, Site { def: owner, node: Node::Field(index) }))
-}
-
 pub(super) fn field(db: &dyn Db, owner: DefId, index: u32, span: Span) -> Option<Hover> {
-    let node = field_node(db, owner, index)?;
-    let code = excerpt(&span.source.text, node.syntax(), None);
+    let declared = Span::of(db, Site { def: owner, node: Node::Field(index) });
+    let node: Field = tree::innermost(db, &declared)?;
+    let code = excerpt(&declared.source.text, node.syntax(), None);
     Some(Hover { docs: node.docs(), ..Hover::new(span, code) })
-}
-
-pub(super) fn field_docs(db: &dyn Db, owner: DefId, index: u32) -> Option<String> {
-    field_node(db, owner, index)?.docs()
 }
 
 pub(super) fn generic_param(db: &dyn Db, span: Span) -> Option<Hover> {

@@ -45,7 +45,22 @@ fn declassify_fits_where_the_value_stands() {
         fn branch(h: Labeled<bool, User>) { if h { println!("yes"); } }
         fn two(a: Labeled<u8, User>, b: Labeled<u8, User>) { println!("{a} {b}"); }"#,
     );
-    expect![""].assert_eq(&offered);
+    expect![[r#"
+        Release `data` to Public with declassify!
+            fn plain(data: Labeled<u32, User>) -> u32 { declassify!(data, Public, "TODO") + 1 }
+        Release `n` to Internal with declassify!
+            fn internal(n: Labeled<u32, User>) -> Labeled<u32, Internal> { declassify!(n, Internal, "TODO") }
+        Release `name` to Public with declassify!
+            fn shorthand(name: Name) -> Card { Card { name: declassify!(name, Public, "TODO") } }
+        Release `name` to Public with declassify!
+            fn moved(name: Name) -> String { declassify!(name, Public, "TODO") }
+        Release `name` to Public with declassify!
+            fn used_again(name: Name) -> Name { let _: String = declassify!(&name, Public, "TODO").clone(); name }
+        Release `&staff.name` to Public with declassify!
+            fn argument(staff: &Staff) { show(declassify!(&staff.name, Public, "TODO")); }
+        Release `h` to Public with declassify!
+            fn branch(h: Labeled<bool, User>) { if declassify!(h, Public, "TODO") { println!("yes"); } }
+    "#]].assert_eq(&offered);
 }
 
 #[test]
@@ -57,7 +72,12 @@ fn a_fix_adds_its_effect_to_the_rows_that_it_reaches() {
         fn query(_: Sanitized<String, SqlEscape>) {}
         fn asks(text: Tainted<String, UserInput>) {} { query(text) }"#,
     );
-    expect![""].assert_eq(&offered);
+    expect![[r#"
+        Release `n` to Public with declassify!
+            fn own(n: Labeled<u32, User>) {Declassify<User, Public>} -> u32 { declassify!(n, Public, "TODO") }
+        Clean `text` with sanitize!<SqlEscape>
+            fn asks(text: Tainted<String, UserInput>) {Sanitize<SqlEscape>} { query(sanitize!<SqlEscape>(text)) }
+    "#]].assert_eq(&offered);
 }
 
 #[test]
@@ -75,7 +95,24 @@ fn sanitize_uses_the_sinks_sanitizer_or_offers_a_choice() {
         fn returned(text: Input) -> String { text }
         fn number(n: Tainted<u32, UserInput>) { println!("{}", n); }"#,
     );
-    expect![""].assert_eq(&offered);
+    expect![[r#"
+        Clean `text` with sanitize!<SqlEscape>
+            fn moved(text: Input) { query(sanitize!<SqlEscape>(text)); }
+        Clean `text.clone()` with sanitize!<SqlEscape>
+            fn used_again(text: Input) -> Input { query(sanitize!<SqlEscape>(text.clone())); text }
+        Clean `text.trim()` with sanitize!<SqlEscape>
+            fn slice(text: Input) { query(sanitize!<SqlEscape>(text.trim())); }
+        Clean `text` with sanitize!<SqlEscape>
+            fn by_reference(text: Input) { peek(&sanitize!<SqlEscape>(text)); }
+        Clean `sanitize!<HtmlEscape>(text)` with sanitize!<SqlEscape>
+            fn wrong(text: Input) { query(sanitize!<SqlEscape>(text)); }
+        Clean `text` for HTML with sanitize!<HtmlEscape>
+            fn returned(text: Input) -> String { sanitize!<HtmlEscape>(text).into_inner() }
+        Clean `text` for SQL with sanitize!<SqlEscape>
+            fn returned(text: Input) -> String { sanitize!<SqlEscape>(text).into_inner() }
+        Clean `text` for a URL with sanitize!<UrlEncode>
+            fn returned(text: Input) -> String { sanitize!<UrlEncode>(text).into_inner() }
+    "#]].assert_eq(&offered);
 }
 
 #[test]

@@ -53,18 +53,63 @@ fn f(pay: $Labeled<u64, $User>, point: $Point, list: Vec<u8>) {
     $tax(pay);
     list.iter().$for_each(|n| greet(n));
     let Shape::$Dot(_) = Shape::Dot(point.$clone());
-    $LIMIT;
+    let Point { $x: _ } = Point { $x: $LIMIT as i32 };
     $missing;
 }"#;
 
 #[test]
 fn values_show_their_labels_and_why() {
-    expect![""].assert_eq(&hovers(VALUES));
+    expect![[r#"
+        [salary] salary: Labeled<u64, User>
+            Why User: lines [3]
+            Per year.
+        [staff.salary > 90_000] Labeled<bool, User>
+            Why User: lines [3]
+        [plain] plain: u8
+        [band] band: Labeled<&str, User>
+            Why User: lines [3, 7, 8]
+        [both] both: (Tainted<usize, UserInput>, Labeled<u64, User>)
+            Why User: lines [3, 11]
+            Why tainted by UserInput: lines [5, 11]
+        nothing
+        [declassify!(band, Public, "shown")] &str
+            `declassify!(value, Level, "reason")` lowers the value's level, on purpose and on record.
+    "#]].assert_eq(&hovers(VALUES));
 }
 
 #[test]
 fn items_show_their_declarations_effects_and_docs() {
-    expect![""].assert_eq(&hovers(ITEMS));
+    expect![[r#"
+        [greet] fn greet<T: std::fmt::Display>(name: T)
+            Effects: {IO}
+            Says hello.
+        [T] T: std::fmt::Display
+        [x] x: i32
+        [Labeled<u64, User>] Labeled<u64, User>
+            A value that only its level and those above may learn.
+        [User] User
+            A level.
+        [Point] struct Point { x: i32 }
+            A place.
+        [tax] fn tax(amount: u64) -> u64
+            Value: Labeled<u64, User>
+            Effects: {}
+            Why User: lines [10, 11]
+            A fifth.
+        [for_each] fn for_each<F: FnMut(Self::Item)>(mut self, mut f: F) where Self: Sized
+            Effects: {IO}
+            Calls `f` with each item.
+        [Shape::Dot(_)] Dot(Point)
+        [clone] fn clone(&self) -> Self
+            Value: Point
+            Effects: {}
+            A duplicate of this value.
+        [x] x: i32
+        [x] x: i32
+        [LIMIT] const LIMIT: u32 = 10
+            Value: u32
+        nothing
+    "#]].assert_eq(&hovers(ITEMS));
 }
 
 #[test]

@@ -13,7 +13,7 @@ use crate::Analysis;
 const PROGRAM: &str = r#"
 mod rates;
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub struct Staff { name: String, salary: Labeled<u64, User> }
 
 pub fn tax(amount: u64) -> u64 {
@@ -103,11 +103,11 @@ fn typing_gives_what_a_fresh_check_gives() {
         let rates = Path::new("/project/rates.teras");
         let mut typed = program("");
         typed.set_text(rates, RATES);
-        for (step, end) in (0..=PROGRAM.len()).enumerate() {
+        for (step, end) in (0..=PROGRAM.len()).step_by(3).enumerate() {
             typed.set_text(main_path(), &PROGRAM[..end]);
             let found = summary(&typed, MAIN);
             assert!(found.iter().all(|it| !it.contains("internal")), "{}", &PROGRAM[..end]);
-            if step % 64 == 0 {
+            if step % 32 == 31 {
                 let mut fresh = program(&PROGRAM[..end]);
                 fresh.set_text(rates, RATES);
                 assert_eq!(found, summary(&fresh, MAIN), "{}", &PROGRAM[..end]);

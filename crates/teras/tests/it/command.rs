@@ -74,14 +74,45 @@ fn a_wrong_call_or_an_unreadable_file_gives_one_line_and_status_2() {
         assert_eq!(finished.stdout, "");
         said += &finished.stderr;
     }
-    expect![""].assert_eq(&said);
+    expect![[r#"
+        teras: unrecognized subcommand 'chekc'; tip: a similar subcommand exists: 'check'; see `teras --help`
+        teras: the following required arguments were not provided: <PATH>...; see `teras --help`
+        teras: invalid value 'xml' for '--format <FORMAT>' [possible values: human, json]; see `teras --help`
+        teras: cannot read `missing.teras`: there is no such file
+        teras: cannot read `latin.teras`: line 2 is not valid UTF-8; save the file as UTF-8
+        teras: `empty` holds no .teras file
+        teras: `empty` is a folder; name the file to run
+        teras: unexpected argument 'extra' found; see `teras --help`
+        teras: `a.teras` is not FILE:LINE:COLUMN, with numbers that start at 1
+        teras: `a.teras:0:1` is not FILE:LINE:COLUMN, with numbers that start at 1
+        teras: `a.teras` has no line 9
+        teras: line 1 of `a.teras` has 12 columns
+    "#]].assert_eq(&said);
 }
 
 #[test]
 fn a_leak_is_explained_step_by_step() {
     let checked = call(&Folder::with(&[("pay.teras", LEAK)]), "check pay.teras");
     assert_eq!(checked.status, Some(1));
-    expect![""].assert_eq(&checked.stderr);
+    expect![[r#"
+        error[label-leak]: User data reaches Public output
+          --> pay.teras:11:5
+           |
+         2 |     salary: Labeled<u64, User>,
+           |                          ---- 1. `salary` is declared User
+        ...
+         8 |     if staff.salary > 90_000 {
+           |        --------------------- 2. this condition reads it
+         9 |         band = "senior";
+           |         ---- 3. so whether `band` is assigned reveals it
+        10 |     }
+        11 |     println!("band: {}", band);
+           |     ^^^^^^^^^^^^^^^^^^^^^^^^^^ 4. so whether this prints reveals it
+           |
+           = help: if this may be public, say why: `declassify!(…, Public, "…")`
+
+        1 error
+    "#]].assert_eq(&checked.stderr);
 }
 
 #[test]
@@ -183,7 +214,26 @@ fn why_prints_the_type_and_its_reasons() {
         assert_eq!(finished.status, Some(0));
         finished.stdout
     };
-    expect![""].assert_eq(&["11:26", "5:4", "4:1"].map(answer).join("\n"));
+    expect![[r#"
+        band: Labeled<&str, User>
+
+        Why User
+         --> pay.teras:2:26
+          |
+        2 |     salary: Labeled<u64, User>,
+          |                          ---- 1. `salary` is declared User
+        ...
+        8 |     if staff.salary > 90_000 {
+          |        --------------------- 2. this condition reads it
+        9 |         band = "senior";
+          |         ---- 3. so whether `band` is assigned reveals it
+
+        fn main()
+
+        Effects: {IO}
+
+        There is no value, type or item at pay.teras:4:1.
+    "#]].assert_eq(&["11:26", "5:4", "4:1"].map(answer).join("\n"));
 }
 
 #[test]
@@ -207,7 +257,19 @@ mod tests {
     ]);
     let all = call(&folder, "test a.teras");
     assert_eq!(all.status, Some(1));
-    expect![""].assert_eq(&all.stdout);
+    expect![[r#"
+        test tests::fails ... FAILED: it panicked
+            before
+            panicked at a.teras:5:46:
+            not five
+        test tests::passes ... ok
+        test tests::returns_an_error ... FAILED: it ended with status 1
+            Error: "no"
+        test tests::panics ... ok
+        test tests::does_not_panic ... FAILED: it did not panic
+        test tests::slow ... ignored
+        2 passed, 3 failed, 1 ignored
+    "#]].assert_eq(&all.stdout);
     let one = call(&folder, "test a.teras --filter passes --show-output");
     assert_eq!(one.status, Some(0));
     assert_eq!(one.stdout, "test tests::passes ... ok\n    quiet\n1 passed, 0 failed, 0 ignored\n");
