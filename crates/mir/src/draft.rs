@@ -34,8 +34,9 @@ pub(crate) struct Draft {
     pub capture_borrows: FxHashMap<Local, ExprId>,
     /// The variables that are declared without a value.
     pub deferred: Vec<Local>,
-    /// Blocks that end in a `Switch` whose one case is never taken. It leads from a failed guard to
-    /// the next arm, so that whether a program checks does not rest on how its match is compiled.
+    /// Blocks that end in a `Switch` whose cases are never taken. They lead to every arm and from a
+    /// failed guard to the next, so that whether a program checks does not rest on how its match is
+    /// compiled.
     pub imaginary_edges: Vec<BlockId>,
 }
 

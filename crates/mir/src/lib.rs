@@ -72,9 +72,7 @@ fn checked(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
         let initialization = Initialization::new(&types, draft);
         if !source.has_syntax_error {
             mutability.check(&names, &initialization);
-        }
-        if !drafts.is_broken {
-            diagnostics.extend(moves::check(&names, &initialization));
+            diagnostics.extend(moves::check(&names, &initialization, drafts.is_broken));
         }
     }
     diagnostics.extend(mutability.diagnostics);

@@ -2,6 +2,7 @@
 
 mod check;
 mod paths;
+mod report;
 mod state;
 
 pub(crate) use check::check;

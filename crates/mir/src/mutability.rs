@@ -90,7 +90,7 @@ fn missing_mut(
         .with_help(help)
 }
 
-/// Whether the access gives a whole local its first value.
+/// Whether the access gives a local its first value, or comes before it has had one.
 fn is_first_write(
     names: &Names,
     initialization: &Initialization,
@@ -98,14 +98,12 @@ fn is_first_write(
     is_deferred: bool,
     state: &State,
 ) -> bool {
-    if access.kind != AccessKind::Write || !access.projections.is_empty() {
-        return false;
-    }
-    let is_assignment = matches!(access.site.node, Node::Expr(_, expr) if matches!(names.store.exprs[expr], Expr::Assign { .. }));
+    let is_assignment = || matches!(access.site.node, Node::Expr(_, expr) if matches!(names.store.exprs[expr], Expr::Assign { .. }));
     let is_fresh = || {
         initialization.paths.root(access.local).is_some_and(|root| !state.assigned.contains(root))
     };
-    !is_assignment || (is_deferred && is_fresh())
+    (access.kind == AccessKind::Write && access.projections.is_empty() && !is_assignment())
+        || (is_deferred && is_fresh())
 }
 
 fn judge(names: &Names, place: &SourcePlace) -> Verdict {

@@ -56,7 +56,8 @@ pub(crate) enum PatternKind {
 }
 
 impl Pattern {
-    /// Visits this pattern and all inside it, in the order written.
+    /// Visits this pattern and all inside it, in the order in which Rust declares variables: as
+    /// written, but the elements after a `..` from the last to the first.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Pattern)) {
         visit(self);
         match &self.kind {
@@ -73,14 +74,14 @@ impl Pattern {
                 prefix
                     .iter()
                     .chain(rest.as_deref())
-                    .chain(suffix)
+                    .chain(suffix.iter().rev())
                     .for_each(|item| item.walk(visit));
             }
             PatternKind::Or(alternatives) => alternatives.iter().for_each(|item| item.walk(visit)),
         }
     }
 
-    /// The variables that it declares, each once, in the order written.
+    /// The variables that it declares, each once, in order of declaration.
     pub fn variables(&self) -> Vec<BindingId> {
         let mut variables = Vec::new();
         self.walk(&mut |pattern| match &pattern.kind {

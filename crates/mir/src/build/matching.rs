@@ -2,7 +2,7 @@
 
 use teras_hir::store::{Arm, ExprId, Mutability, PatId};
 use teras_hir::{Code, Diagnostic, Node, Site};
-use teras_ty::{Fold, Ty};
+use teras_ty::{Fold, IntTy, Ty};
 
 use super::Builder;
 use super::decision::{Alternative, Bound, Candidate};
@@ -11,6 +11,7 @@ use super::scope::{ScopeKind, Target};
 use super::value::Value;
 use crate::body::*;
 use crate::pattern::{self, Coverage, Pattern, PatternKind};
+use crate::types;
 
 /// An alternative of an arm's pattern, from the point where it has matched.
 struct Entry {
@@ -63,6 +64,7 @@ impl<'a> Builder<'a> {
             entries.push(own);
         }
         let starts: Vec<BlockId> = candidates.iter().map(|candidate| candidate.matched).collect();
+        self.imagine_edges(&starts, site);
         let mut later_starts = starts.into_iter().skip(1);
         let (join, impossible) = (self.new_block(), self.new_block());
         // With an error, an arm may be missing, and what follows the match must stay in view.
@@ -83,7 +85,7 @@ impl<'a> Builder<'a> {
                 match arm.guard.zip(resumed) {
                     Some((guard, resumed)) => {
                         let refused =
-                            Target { block: self.imagine_edge(resumed, next_start, site), depth };
+                            Target { block: self.after_guard(resumed, next_start, site), depth };
                         self.bind_guarded(bindings, guard, refused, &tested, site);
                     }
                     None => self.bind_all(bindings, site),
@@ -98,14 +100,23 @@ impl<'a> Builder<'a> {
         self.current = join;
     }
 
-    /// A block that leads to `real`, and as far as the checks can tell also to `imagined`.
-    fn imagine_edge(&mut self, real: BlockId, imagined: Option<BlockId>, site: Site) -> BlockId {
-        let Some(imagined) = imagined else { return real };
+    /// Goes on in a new block. As far as the checks can tell, control may also go to any of `others`.
+    fn imagine_edges(&mut self, others: &[BlockId], site: Site) {
+        let otherwise = self.new_block();
+        let never = Constant::Scalar(u128::from(u32::MAX));
+        let value = Operand::constant(never, types::integer(IntTy::U32), site);
+        let cases = (0..).zip(others.iter().copied()).collect();
+        self.terminate(TerminatorKind::Switch { value, cases, otherwise }, site);
+        self.imaginary_edges.push(self.current);
+        self.current = otherwise;
+    }
+
+    /// Where a failed guard goes: on with the search, and in imagination to the next alternative.
+    fn after_guard(&mut self, resumed: BlockId, next: Option<BlockId>, site: Site) -> BlockId {
         let block = self.new_block();
         let outer = std::mem::replace(&mut self.current, block);
-        let always = Operand::constant(Constant::Scalar(1), crate::types::boolean(), site);
-        self.switch_on_bool(always, real, imagined);
-        self.imaginary_edges.push(block);
+        self.imagine_edges(next.as_slice(), site);
+        self.goto(resumed, site);
         self.current = outer;
         block
     }
@@ -132,6 +143,7 @@ impl<'a> Builder<'a> {
             candidates.push(Candidate { tests, matched, resumed: None });
             entries.push((matched, bindings));
         }
+        self.imagine_edges(&[refused], site);
         self.decide(candidates, refused, site);
         let join = self.new_block();
         for (matched, bindings) in entries {

@@ -65,8 +65,8 @@ pub(crate) struct Route {
     steps: SmallVec<[Step; 4]>,
     /// The array elements that the place ends in, for a subslice.
     elements: Option<Range<u64>>,
-    /// What ends it early, with the number of projections before and the type that they lead to.
-    pub obstacle: Option<(Obstacle, usize, Ty)>,
+    /// What ends it early, and the type that it has led to by then.
+    pub obstacle: Option<(Obstacle, Ty)>,
 }
 
 impl Route {
@@ -75,7 +75,7 @@ impl Route {
         let mut ty = body.locals[local].ty;
         // The fields of a union come and go together.
         let mut is_whole = false;
-        for (position, projection) in projections.iter().enumerate() {
+        for projection in projections {
             let len = types::array_len(ty);
             let step = match projection.kind {
                 ProjectionKind::Deref if types.box_content(ty).is_some() => Ok(Step::BoxContent),
@@ -104,7 +104,7 @@ impl Route {
             match step {
                 Ok(step) => route.steps.extend((!is_whole).then_some(step)),
                 Err(obstacle) => {
-                    route.obstacle = Some((obstacle, position, ty));
+                    route.obstacle = Some((obstacle, ty));
                     break;
                 }
             }

@@ -4,10 +4,10 @@ use std::cell::Cell;
 
 use teras_hir::diagnostic::Part;
 use teras_hir::store::{Expr, ExprId, Literal};
-use teras_hir::{DefId, DefKind, Store};
+use teras_hir::{DefId, DefKind, LangItem, Store, lang_item};
 use teras_ty::infer::{Inference, Value, infer};
-use teras_ty::traits::{Target, resolve_target};
-use teras_ty::{Args, Fold, Ty, TyKind, decl};
+use teras_ty::traits::{ImplSource, Target, resolve_target, select};
+use teras_ty::{Args, Fold, TraitRef, Ty, TyKind, decl};
 
 use super::{Pattern, PatternKind};
 use crate::body::Constant;
@@ -53,6 +53,35 @@ fn exact_slice(prefix: Vec<Pattern>) -> PatternKind {
 pub(super) fn constant_pattern(cx: &Context, def: DefId, args: Args, ty: Ty) -> PatternKind {
     expand(cx, def, args, ty, &Cell::new(MAX_PARTS))
         .unwrap_or(PatternKind::Equal(Constant::Item(def, args)))
+}
+
+/// Why matching a constant's parts one by one may not agree with its `==`.
+pub(super) fn unfit_for_pattern(cx: &Context, constant: &Pattern) -> Option<String> {
+    let (db, def) = (cx.db, lang_item(cx.db, LangItem::PartialEq)?);
+    let equality =
+        |ty| select(db, cx.def, TraitRef { def, args: cx.types.arguments_for(def, &[ty, ty]) });
+    let mut reason = None;
+    constant.walk(&mut |&Pattern { ty, ref kind }| {
+        let fault = match (ty.kind(), kind) {
+            (TyKind::Adt(adt, _), _) if !adt.is_in_library(db) => match equality(ty) {
+                Some(ImplSource::Impl(source, _)) if source.is_derived(db) => return,
+                _ => "does not derive `PartialEq`",
+            },
+            (TyKind::FnPtr(_) | TyKind::Dyn(_), _) => "has no fixed value to compare",
+            (TyKind::Float(_), PatternKind::Equal(Constant::Item(item, _)))
+                if item.is_in_library(db) && item.name(db) == "NAN" =>
+            {
+                "has no value that equals NaN"
+            }
+            _ => return,
+        };
+        reason.get_or_insert(format!("`{}` {fault}", ty.display(db)));
+    });
+    let is_comparable = constant.ty.has_error() || equality(constant.ty).is_some();
+    reason.or_else(|| {
+        (!is_comparable)
+            .then(|| format!("`{}` does not implement `PartialEq`", constant.ty.display(db)))
+    })
 }
 
 fn expand(cx: &Context, def: DefId, args: Args, ty: Ty, fuel: &Cell<usize>) -> Option<PatternKind> {

@@ -5,7 +5,7 @@ use teras_hir::{Code, Diagnostic, Node, Store};
 use teras_ty::infer::Value;
 use teras_ty::{Const, Fold, Ty, TyKind};
 
-use super::constant::{constant_pattern, literal_pattern};
+use super::constant::{constant_pattern, literal_pattern, unfit_for_pattern};
 use super::{Pattern, PatternKind};
 use crate::body::Constant;
 use crate::context::Context;
@@ -51,7 +51,22 @@ fn lower_kind(cx: &Context, pat: PatId, ty: Ty) -> Option<PatternKind> {
             lower_range(cx, pat, ty, [*start, *end], *is_inclusive)?
         }
         Pat::Path(_) => match *cx.inference.pat_paths.get(&pat)? {
-            Value::Item(def, args) if !ty.has_error() => constant_pattern(cx, def, args, ty),
+            Value::Item(def, args) if !ty.has_error() => {
+                let pattern = Pattern { ty, kind: constant_pattern(cx, def, args, ty) };
+                if let Some(reason) = unfit_for_pattern(cx, &pattern) {
+                    let message = format!("`{}` cannot be a pattern: {reason}", def.name(cx.db));
+                    let help = format!(
+                        "bind a name and compare it in a guard: `x if x == {}`",
+                        def.name(cx.db)
+                    );
+                    cx.report(
+                        Diagnostic::error(Code::UnsatisfiedBound, cx.site(Node::Pat(pat)), message)
+                            .with_help(help),
+                    );
+                    return None;
+                }
+                pattern.kind
+            }
             Value::Item(..) | Value::ConstParam(_) => return None,
             Value::Variant { .. } => {
                 PatternKind::Variant { index: variant_index(cx, pat, ty)?, fields: Vec::new() }
