@@ -31,7 +31,7 @@ pub enum Step {
     /// A lifted call raises its result, or what it can write.
     Lifted(Option<DefId>),
     /// A call may run a closure.
-    RunsClosure,
+    RunsClosure(Option<DefId>),
     Declassify,
     /// An impl's item stands for its trait's.
     Conformance,
@@ -58,6 +58,8 @@ pub enum Declared {
     Item(DefId),
     /// A bound of this item, or the header or an associated type of this impl.
     Bound(DefId),
+    /// The borrow state of a cell that holds `()`.
+    EmptyCell,
     /// A type or a level inside the expression at `met_at`.
     Expression,
 }

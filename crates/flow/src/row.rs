@@ -234,7 +234,15 @@ impl<'a> Reader<'a> {
     /// A `dyn` closure's row also bounds its destructor.
     fn dyn_destructor(&mut self, ty: Ty, noise: Noise) {
         let rows = analysis(self.db, self.def, Dimension::Row).into_iter().flat_map(|solved| {
-            let held = solved.constraints.shapes.all().iter().filter(|shape| shape.ty == ty);
+            let shapes = &solved.constraints.shapes;
+            let given = self.lifts(Dimension::Row).flat_map(|(_, lift)| &lift.generic_args);
+            let given =
+                given.flat_map(|arg| shapes.positions(*arg)).map(|position| &shapes[position]);
+            let mut held: Vec<_> = given.filter(|shape| shape.ty == ty).collect();
+            if held.is_empty() {
+                held.extend(shapes.all().iter().filter(|shape| shape.ty == ty));
+            }
+            let held = held.into_iter();
             held.filter_map(|shape| shape.node).map(|node| solved.solution.label(node))
         });
         let rows: Vec<Label> = rows.collect();

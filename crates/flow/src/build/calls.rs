@@ -40,6 +40,12 @@ pub struct Lift {
     pub opaques: Vec<Ty>,
 }
 
+impl Lift {
+    pub fn callee(&self) -> Option<DefId> {
+        if let LiftKind::Call(callee) = self.kind { callee } else { None }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LiftKind {
     /// Of this function, or of a pointer.
@@ -339,7 +345,9 @@ impl Builder<'_> {
     /// A closure's body is checked where it stands, at the level of whatever may call it.
     pub(super) fn run_closure(&mut self, closure: &ClosureShapes, caller: NodeId) {
         let outer = self.why;
-        self.because(Step::RunsClosure, None);
+        let callee =
+            self.out.lifts.iter().rfind(|lift| lift.level == caller).and_then(Lift::callee);
+        self.because(Step::RunsClosure(callee), None);
         match self.dimension {
             Dimension::Level => self.flow_all(&[caller], closure.context),
             Dimension::Taint => {

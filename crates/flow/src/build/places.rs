@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use teras_hir::Site;
+use teras_hir::store::Expr;
 use teras_mir::{Body, Constant, Operand, OperandKind, Place, Projection, ProjectionKind};
 use teras_ty::traits::{self, Target};
 use teras_ty::{Ty, TyKind, decl};
@@ -22,11 +23,13 @@ pub struct Located {
     pub owners: Nodes,
     /// The labels of the references and indices that decide which place it is.
     pub choices: Nodes,
+    /// The places on the way to it, but for the variable itself.
+    bases: Vec<(ShapeId, Nodes)>,
 }
 
 impl Located {
     fn whole(shape: ShapeId) -> Located {
-        Located { shape, owners: Nodes::new(), choices: Nodes::new() }
+        Located { shape, owners: Nodes::new(), choices: Nodes::new(), bases: Vec::new() }
     }
 
     /// What reading the place adds to its own labels.
@@ -38,7 +41,10 @@ impl Located {
 impl Builder<'_> {
     pub(super) fn place(&mut self, body: &Body, place: &Place) -> Located {
         let mut located = Located::whole(self.local(body, place.local));
-        for projection in &place.projections {
+        for (index, projection) in place.projections.iter().enumerate() {
+            if index > 0 && place.projections[index - 1].kind != ProjectionKind::Deref {
+                located.bases.push((located.shape, located.read_through()));
+            }
             self.step_into(body, &mut located, projection);
         }
         located
@@ -152,6 +158,11 @@ impl Builder<'_> {
     /// The shape of a place that is written, raised by all that decides that it is.
     pub(super) fn destination(&mut self, body: &Body, place: &Place) -> ShapeId {
         let located = self.place(body, place);
+        if let Some(Expr::Assign { target, .. }) = crate::explain::expression(self.db, self.site)
+            && !place.projections.is_empty()
+        {
+            self.note_value(Site::expr(self.def, *target), &located);
+        }
         if !located.choices.is_empty() {
             self.because(Step::Choice, None);
             self.raise(&located.choices, located.shape);
@@ -166,6 +177,16 @@ impl Builder<'_> {
     pub(super) fn note_value(&mut self, site: Site, located: &Located) {
         let read_through = located.read_through();
         self.out.values.push(Value { site, shape: located.shape, read_through });
+        let mut base = site;
+        for (shape, read_through) in located.bases.iter().rev().cloned() {
+            base = match crate::explain::expression(self.db, base) {
+                Some(Expr::Field { base, .. } | Expr::Index { base, .. } | Expr::Deref(base)) => {
+                    Site::expr(self.def, *base)
+                }
+                _ => break,
+            };
+            self.out.values.push(Value { site: base, shape, read_through });
+        }
     }
 
     pub(super) fn may_panic(&mut self, on: &[crate::graph::NodeId]) {

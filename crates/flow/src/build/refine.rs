@@ -150,8 +150,7 @@ impl Builder<'_> {
                 continue;
             }
             let lift = lift.clone();
-            let callee = if let LiftKind::Call(callee) = lift.kind { callee } else { None };
-            self.enter_lift(index, Step::Lifted(callee));
+            self.enter_lift(index, Step::Lifted(lift.callee()));
             for fact in self.facts_of(runs).to_vec() {
                 match fact {
                     Fact::Write(written) => {

@@ -139,7 +139,10 @@ impl Builder<'_> {
                 let own_type = Arg::Type(builder.out.shapes[hidden].ty);
                 let erased: List<Arg> =
                     [own_type].into_iter().chain(args.iter().copied()).collect();
+                // What does not fit the object's written arguments raises the object itself.
                 let parts = builder.out.shapes[object].parts.clone();
+                let parts: Vec<_> =
+                    parts.into_iter().map(|part| builder.lifted_view(part)).collect();
                 let (own_args, values) = parts.split_at(args.len().min(parts.len()));
                 let shapes = [hidden].into_iter().chain(own_args.iter().copied()).collect();
                 let bindings =
@@ -167,6 +170,8 @@ impl Builder<'_> {
     fn make_pointer(&mut self, function: ShapeId, pointer: ShapeId) {
         let parts = self.out.shapes[pointer].parts.clone();
         let Some((result, params)) = parts.split_last() else { return };
+        // It captures nothing, so its own label says only where it was made.
+        let function = self.fresh(self.out.shapes[function].ty, None);
         self.within_lift(LiftKind::Conversion, None, |builder, _| {
             let Some((own_params, own_result)) = builder.signature_of(function) else { return };
             for (own, param) in own_params.iter().zip(params) {

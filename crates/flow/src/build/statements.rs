@@ -2,7 +2,7 @@
 //! MIR cannot go unchecked.
 
 use teras_hir::Site;
-use teras_hir::store::Mutability;
+use teras_hir::store::{Expr, Mutability};
 use teras_mir::{
     Aggregate, Body, BorrowKind, CastKind, Operand, Place, Rvalue, Statement, StatementKind,
     Terminator, TerminatorKind,
@@ -12,6 +12,7 @@ use teras_ty::{Level, TyKind, decl};
 use super::relate::Variance;
 use super::written::{Plain, Position};
 use super::{Builder, Release};
+use crate::explain;
 use crate::graph::{Edge, Nodes, Pass};
 use crate::label::Dimension;
 use crate::reason::{Declared, Step};
@@ -129,8 +130,13 @@ impl Builder<'_> {
     /// The variance of the target comes from the reference's type.
     fn borrow(&mut self, body: &Body, place: &Place, to: ShapeId) {
         let located = self.place(body, place);
-        self.note_value(self.site, &located);
-        self.because(Step::Value, Some(self.site));
+        let borrowed = match explain::expression(self.db, self.site) {
+            Some(Expr::Borrow { place, .. }) => Site::expr(self.def, *place),
+            _ => self.site,
+        };
+        self.note_value(borrowed, &located);
+        let is_spelled = explain::is_users_expression(self.db, self.site);
+        self.because(Step::Value, Some(if is_spelled { self.site } else { borrowed }));
         let (ty, parts) = (self.out.shapes[to].ty, Parts::from_slice(&[located.shape]));
         let reference = self.out.shapes.add(Shape { ty, node: None, parts, lent: None });
         self.assign(reference, to);

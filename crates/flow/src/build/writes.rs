@@ -198,7 +198,7 @@ impl Builder<'_> {
             found.targets.iter().for_each(|target| self.add_written(*target, &mut written));
             if written.is_empty() && content != ShapeId::EMPTY {
                 // `()` is always Public, and so is the borrow state of a cell that holds it.
-                let public = self.plain_node(&Position::new(Plain::Exact, Declared::Expression));
+                let public = self.plain_node(&Position::new(Plain::Exact, Declared::EmptyCell));
                 written.push((public, false));
             }
             let ty = self.out.shapes[content].ty;

@@ -6,7 +6,7 @@ use teras_ty::{Fold, Level, Ty, TyKind, decl};
 
 use super::quiet::Listener;
 use crate::analysis::Analysis;
-use crate::build::{Lift, LiftKind};
+use crate::build::{Lift, LiftKind, implemented_item};
 use crate::effects::{Fact, Runs};
 use crate::explain::{self, Chain, Noise};
 use crate::graph::{Edge, Excess, NodeId};
@@ -131,7 +131,16 @@ impl Leaks<'_> {
         }
         let atom = check.pass.apply(atom, &self.solved.order).unwrap_or(atom);
         let bound = self.solved.solution.label(check.to);
-        let target = explain::describe_place(db, place);
+        let mut target = explain::describe_place(db, place);
+        let mut declared = target.clone();
+        // A plain field has the label of the whole value, but the field is what the user wrote.
+        let written = if check.is_backward { why.value } else { Some(why.site) };
+        if let Some(field) = written.and_then(|site| explain::written_place_text(db, site))
+            && field.starts_with(&format!("{}.", target.trim_matches('`')))
+        {
+            declared = format!("field `{}`", field.rsplit('.').next().unwrap_or_default());
+            target = format!("`{field}`");
+        }
         let message = match self.dimension {
             Dimension::Level => {
                 let level = self.solved.order.level_of(&bound).display(db);
@@ -141,7 +150,7 @@ impl Leaks<'_> {
         };
         let label = self.last_step(&chain, &path, last_use.step, place, &target);
         let advice = (last_use.step != Step::Conformance)
-            .then(|| self.relabeling(place, atom, &target))
+            .then(|| self.relabeling(place, atom, &declared))
             .flatten();
         let diagnostic = self.diagnostic(message, &chain, &bound, advice).with_label(label);
         self.found.push(diagnostic);
@@ -191,11 +200,14 @@ impl Leaks<'_> {
             | Declared::Field(def, _)
             | Declared::Item(def) => !def.is_in_library(self.db),
             Declared::Variable(_) => true,
-            Declared::Bound(_) | Declared::Expression => false,
+            Declared::Bound(_) | Declared::EmptyCell | Declared::Expression => false,
         };
         let wrapper = if self.dimension == Dimension::Level { "Labeled" } else { "Tainted" };
         is_own.then(|| {
-            format!("declare {target} as `{wrapper}<…, {}>`", explain::atom_name(self.db, atom))
+            format!(
+                "write `{wrapper}<…, {}>` in the type of {target}",
+                explain::atom_name(self.db, atom)
+            )
         })
     }
 
@@ -294,7 +306,7 @@ impl Leaks<'_> {
         let above =
             solution.label(lift.level).into_iter().find(|atom| !order.covers(&context, *atom));
         let path = above.and_then(|atom| self.path(lift.level, atom)).or_else(|| {
-            let is_explicit = |step| !matches!(step, Step::Condition | Step::RunsClosure);
+            let is_explicit = |step| !matches!(step, Step::Condition | Step::RunsClosure(_));
             let explicit = self
                 .explicit
                 .get_or_insert_with(|| Solution::of(&constraints.graph, order, is_explicit));
@@ -323,10 +335,19 @@ impl Leaks<'_> {
         advice: Option<String>,
     ) -> Diagnostic {
         let db = self.db;
+        let code =
+            if self.dimension == Dimension::Level { Code::LabelLeak } else { Code::Unsanitized };
+        let error = Diagnostic {
+            related: chain.steps.clone(),
+            ..Diagnostic::error(code, chain.use_site, message)
+        };
+        if self.def.is_derived(db) {
+            return error.with_help("derived code is checked like any other; write this impl by hand, without the field");
+        }
         let candidates = chain.candidates.iter().copied();
         let text = chain.candidates.first().and_then(|value| explain::expression_text(db, *value));
         let text = text.unwrap_or("…".to_string());
-        let (code, remedy, fixes): (_, _, Vec<_>) = if self.dimension == Dimension::Level {
+        let (remedy, fixes): (_, Vec<_>) = if self.dimension == Dimension::Level {
             let level = self.solved.order.level_of(bound);
             let shown =
                 if level == Level::Public { "public".to_string() } else { level.display(db) };
@@ -334,7 +355,6 @@ impl Leaks<'_> {
             let remedy =
                 format!("if this may be {shown}, say why: `declassify!({text}, {level}, \"…\")`");
             (
-                Code::LabelLeak,
                 remedy,
                 candidates
                     .map(|value| FixHint::Declassify { value, level: level.clone() })
@@ -343,23 +363,14 @@ impl Leaks<'_> {
         } else {
             let remedy =
                 format!("sanitize it for where it goes, as in `sanitize!<HtmlEscape>({text})`");
-            (
-                Code::Unsanitized,
-                remedy,
-                candidates.map(|value| FixHint::Sanitize { value, sanitizer: None }).collect(),
-            )
+            (remedy, candidates.map(|value| FixHint::Sanitize { value, sanitizer: None }).collect())
         };
         let help = match (advice, fixes.is_empty()) {
             (Some(advice), false) => Some(format!("{advice}; or, {remedy}")),
             (None, false) => Some(remedy),
             (advice, true) => advice,
         };
-        Diagnostic {
-            related: chain.steps.clone(),
-            help,
-            fixes,
-            ..Diagnostic::error(code, chain.use_site, message)
-        }
+        Diagnostic { help, fixes, ..error }
     }
 }
 

@@ -53,8 +53,7 @@ fn fault(db: &dyn Db, solved: &Analysis, release: &Release) -> Option<Diagnostic
     }
     let warning = |message: String| Diagnostic::warning(Code::InvalidDeclassify, site, message);
     if !is_broken && solved.order.is_below(source, target) {
-        let help =
-            "it lowers neither a struct's declared fields nor the level of the code around it";
+        let help = "it lowers no declared field, nothing behind `&mut` or in a cell, and not the level of the code around it";
         return Some(
             warning(format!("this value is already {to}, so `declassify!` does nothing"))
                 .with_help(help),

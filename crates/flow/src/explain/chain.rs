@@ -20,7 +20,7 @@ pub struct Chain {
     pub use_site: Site,
     /// The expression that is used, unless the use only depends on a condition.
     pub value: Option<Site>,
-    /// The last branch on the way.
+    /// The first branch on the way.
     pub condition: Option<Site>,
     /// Whether the label arrives because an index or a reference chose the place.
     pub is_choice: bool,
@@ -118,12 +118,17 @@ impl<'a> Teller<'a> {
         }
         match why.step {
             Step::Condition => return self.branch(why),
-            Step::RunsClosure if may_say => {
-                let caller = callee_name(self.db, None, why.site);
-                self.say(
-                    why.site,
-                    format!("it decides whether and how often {caller} runs the closure"),
-                );
+
+            Step::RunsClosure(callee) if may_say => {
+                let caller = callee_name(self.db, callee, why.site);
+                let message = match names::expression(self.db, why.site) {
+                    Some(Expr::Call { .. }) if names::is_value_call(self.db, callee) => {
+                        format!("this call of {caller} depends on it")
+                    }
+                    _ => format!("it decides whether and how often {caller} runs the closure"),
+                };
+                self.say(why.site, message);
+                self.condition = self.condition.or(Some(why.site));
                 (self.is_control, self.subject) = (true, None);
             }
             Step::Declassify if may_say => {
@@ -133,7 +138,7 @@ impl<'a> Teller<'a> {
                 self.put_in_field(why, owner, index)
             }
             Step::Argument(callee) | Step::Lifted(callee)
-                if names::desugaring(self.db, why.site).is_none() =>
+                if !edge.is_backward && names::desugaring(self.db, why.site).is_none() =>
             {
                 let is_spelled = matches!(
                     names::expression(self.db, why.site),
@@ -174,7 +179,8 @@ impl<'a> Teller<'a> {
             _ => (site, "this condition reads it"),
         };
         self.say(site, message.to_string());
-        (self.is_control, self.subject, self.condition) = (true, None, Some(site));
+        (self.is_control, self.subject) = (true, None);
+        self.condition = self.condition.or(Some(site));
     }
 
     fn put_in_field(&mut self, why: Why, owner: DefId, index: u32) {
@@ -213,7 +219,14 @@ impl<'a> Teller<'a> {
                 format!("{callee} can write it into `{name}`")
             }
             (None, true) => {
-                format!("`{name}` is borrowed here, so it gets what is written through the borrow")
+                let alias =
+                    self.subject.and_then(|alias| names::binding_name(self.db, self.def, alias));
+                match alias {
+                    Some(alias) => {
+                        format!("`{alias}` points into `{name}`, so `{name}` holds it too")
+                    }
+                    None => format!("it is written into `{name}` through this borrow"),
+                }
             }
             (Some((callee, _)), false) => format!("`{name}` gets it through {callee}"),
             (None, false) => format!("it flows into `{name}`"),

@@ -60,6 +60,15 @@ pub fn expression_text(db: &dyn Db, site: Site) -> Option<String> {
     }
 }
 
+/// The text of the field that a write at `site` goes to, if it goes to one.
+pub fn written_place_text(db: &dyn Db, site: Site) -> Option<String> {
+    let place = match expression(db, site)? {
+        Expr::Assign { target, .. } => Site::expr(site.def, *target),
+        _ => site,
+    };
+    expression_text(db, place).filter(|text| text.contains('.'))
+}
+
 /// A call at `site` as the user wrote it: `` `log` ``, `` `println!` `` or "this loop".
 pub fn callee_name(db: &dyn Db, callee: Option<DefId>, site: Site) -> String {
     match (desugaring(db, site), expression(db, site), callee) {
@@ -84,7 +93,7 @@ pub fn callee_name(db: &dyn Db, callee: Option<DefId>, site: Site) -> String {
     }
 }
 
-fn is_value_call(db: &dyn Db, callee: Option<DefId>) -> bool {
+pub fn is_value_call(db: &dyn Db, callee: Option<DefId>) -> bool {
     callee.is_none_or(|def| {
         def.parent(db).is_some_and(|owner| crate::effects::is_fn_trait(db, owner))
     })
@@ -127,6 +136,7 @@ pub fn describe_place(db: &dyn Db, declaration: Declaration) -> String {
             DefKind::TypeAlias => format!("`{}`", display::item_name(db, def)),
             _ => format!("a type in the bounds of `{}`", def.name(db)),
         },
+        Declared::EmptyCell => "a cell of `()`".to_string(),
         Declared::Expression => "this value".to_string(),
     }
 }
