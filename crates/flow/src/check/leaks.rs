@@ -198,7 +198,7 @@ impl Leaks<'_> {
             Declared::Parameter(def, _)
             | Declared::Result(def)
             | Declared::Field(def, _)
-            | Declared::Item(def) => !def.is_in_library(self.db),
+            | Declared::Item(def) => !def.is_in_library(self.db) && implemented_item(self.db, def).is_none(),
             Declared::Variable(_) => true,
             Declared::Bound(_) | Declared::EmptyCell | Declared::Expression => false,
         };
