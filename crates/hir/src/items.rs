@@ -5,6 +5,7 @@
 //! edit. The queries here cut that scan into pieces that stay equal when the edit is elsewhere.
 
 pub(crate) mod attrs;
+mod derived;
 pub(crate) mod files;
 mod outline;
 mod queries;

@@ -1,8 +1,5 @@
 //! The source text of derived impls.
 
-mod redaction;
-
-use self::redaction::Redaction;
 use crate::ast::{self, AstNode, GenericParamKind};
 use crate::{SyntaxKind, SyntaxNode};
 
@@ -13,11 +10,19 @@ const EQUAL: &str = "::std::cmp::Ordering::Equal";
 const OWN_TAG: &str = "::std::mem::discriminant_value(self)";
 const OTHER_TAG: &str = "::std::mem::discriminant_value(other)";
 
+/// What an item's own syntax does not tell.
+pub struct Facts<'a> {
+    /// Whether `#[cfg]` keeps a field or a variant.
+    pub is_present: &'a dyn Fn(&SyntaxNode) -> bool,
+    /// Whether `Debug` hides a field of this type.
+    pub is_redacted: &'a dyn Fn(&ast::Type) -> bool,
+}
+
 /// The text of one `impl` item, to be resolved in the scope of `adt`; or why there is none.
 ///
 /// Where `adt` has syntax errors the text may have some too, which should not be reported again.
-pub fn expand(adt: &ast::Adt, derive: &str) -> Result<String, String> {
-    let data = Data::of(adt);
+pub fn expand(adt: &ast::Adt, derive: &str, facts: &Facts) -> Result<String, String> {
+    let data = Data::of(adt, facts);
     let is_union = matches!(adt, ast::Adt::Union(_));
     let (module, members) = match derive {
         "Copy" => ("marker", String::new()),
@@ -27,7 +32,7 @@ pub fn expand(adt: &ast::Adt, derive: &str) -> Result<String, String> {
             return Err(format!("`{derive}` cannot be derived for a union"));
         }
         "Clone" => ("clone", data.clone_method()),
-        "Debug" => ("fmt", data.debug_method(&Redaction::around(adt.syntax()))),
+        "Debug" => ("fmt", data.debug_method(facts)),
         "Default" => ("default", data.default_method()?),
         "PartialEq" => ("cmp", data.eq_method()),
         "Eq" => ("cmp", data.total_eq_method()),
@@ -126,19 +131,21 @@ struct Field {
 }
 
 impl Variant {
-    fn of(node: &SyntaxNode, is_enum: bool) -> Self {
+    fn of(node: &SyntaxNode, is_enum: bool, facts: &Facts) -> Self {
         let name = source(child::<ast::Name>(node));
         let list = child::<ast::FieldList>(node);
         let is_tuple = list.as_ref().is_some_and(|list| list.is_tuple());
         let written =
             list.iter().flat_map(|list| list.fields()).filter(|it| is_tuple || it.name().is_some());
-        let fields = written.enumerate().map(|(index, field)| {
-            let name = if is_tuple { index.to_string() } else { source(field.name()) };
-            let [own, other] = ["self", "other"].map(|side| {
-                if is_enum { format!("__{side}_{index}") } else { format!("&{side}.{name}") }
-            });
-            Field { name, ty: field.ty(), own, other }
-        });
+        let fields = written.filter(|it| (facts.is_present)(it.syntax())).enumerate().map(
+            |(index, field)| {
+                let name = if is_tuple { index.to_string() } else { source(field.name()) };
+                let [own, other] = ["self", "other"].map(|side| {
+                    if is_enum { format!("__{side}_{index}") } else { format!("&{side}.{name}") }
+                });
+                Field { name, ty: field.ty(), own, other }
+            },
+        );
         let mut attrs = node.children().filter_map(ast::Attr::cast);
         Self {
             path: if is_enum { format!("Self::{name}") } else { "Self".into() },
@@ -164,13 +171,19 @@ impl Variant {
 }
 
 impl Data {
-    fn of(adt: &ast::Adt) -> Self {
+    fn of(adt: &ast::Adt, facts: &Facts) -> Self {
         let ast::Adt::Enum(enumeration) = adt else {
-            return Self { is_enum: false, variants: vec![Variant::of(adt.syntax(), false)] };
+            return Self {
+                is_enum: false,
+                variants: vec![Variant::of(adt.syntax(), false, facts)],
+            };
         };
         let variants = enumeration.variant_list().into_iter().flat_map(|list| list.variants());
-        let named = variants.filter(|variant| variant.name().is_some());
-        Self { is_enum: true, variants: named.map(|it| Variant::of(it.syntax(), true)).collect() }
+        let named = variants.filter(|it| it.name().is_some() && (facts.is_present)(it.syntax()));
+        Self {
+            is_enum: true,
+            variants: named.map(|it| Variant::of(it.syntax(), true, facts)).collect(),
+        }
     }
 
     fn fields(&self) -> impl Iterator<Item = &Field> {
@@ -219,14 +232,14 @@ impl Data {
         format!("fn clone(&self) -> Self {{ {body} }}")
     }
 
-    fn debug_method(&self, redaction: &Redaction) -> String {
+    fn debug_method(&self, facts: &Facts) -> String {
         let body = self.match_self(|variant| {
             let name = &variant.name;
             if variant.fields.is_empty() {
                 return format!("__f.write_str(\"{name}\")");
             }
             let fields = variant.fields.iter().map(|field| {
-                let is_hidden = field.ty.as_ref().is_some_and(|ty| redaction.hides(ty));
+                let is_hidden = field.ty.as_ref().is_some_and(facts.is_redacted);
                 let value = if is_hidden { "&::std::fmt::Redacted" } else { &field.own };
                 if variant.is_tuple {
                     format!(".field({value})")

@@ -4,14 +4,15 @@ mod collect;
 mod uses;
 
 use rustc_hash::FxHashMap;
-use teras_syntax::{AstNode, GreenNode, Parse, SyntaxNode, TextRange, TextSize, ast, derive};
+use teras_syntax::{AstNode, GreenNode, Parse, SyntaxNode, TextRange, TextSize, ast};
 
 use crate::diagnostic::Diagnostic;
 use crate::half_typed::Flaw;
 use crate::ids::{Db, DefId, DefKind, File};
+use crate::items::derived::derived_text;
 use crate::items::files::module_file;
 use crate::items::outline::{Outline, outline};
-use crate::items::{Detail, ItemTree, declaration, declaring_unit, is_unit, unit_of};
+use crate::items::{ItemTree, declaration, declaring_unit, is_unit, unit_of};
 use crate::resolve::def_map::ImportId;
 
 #[derive(Default)]
@@ -82,15 +83,6 @@ fn members(db: &dyn Db, unit: DefId) -> Option<Scan> {
         (TextSize::default(), derived_text(db, unit)?.as_str())
     };
     Some(collect::container(db, item, &teras_syntax::parse(text), start))
-}
-
-#[salsa::tracked(returns(as_ref))]
-fn derived_text(db: &dyn Db, derived: DefId) -> Option<String> {
-    let Detail::TraitImpl { path, derived_for, .. } = &declaration(db, derived)?.detail else {
-        return None;
-    };
-    let adt = ast::Adt::cast(item_syntax(db, (*derived_for)?)?.node())?;
-    derive::expand(&adt, path.segments.last()?).ok()
 }
 
 impl Scan {

@@ -217,11 +217,11 @@ impl Lowerer<'_> {
     /// The line and column. Only bodies that ask for them depend on the text before the item.
     fn position(&self, range: TextRange) -> (u32, u32) {
         let item = self.def.extent(self.db);
-        let source = item.file.source(self.db);
-        let before =
-            source.get(..item.range.start + usize::from(range.start())).unwrap_or_default();
-        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        (before.matches('\n').count() as u32 + 1, before[line_start..].chars().count() as u32 + 1)
+        let (starts, offset) =
+            (line_starts(self.db, item.file), item.range.start + usize::from(range.start()));
+        let line = starts.partition_point(|&start| start <= offset);
+        let before = item.file.source(self.db).get(starts[line - 1]..offset).unwrap_or_default();
+        (line as u32, before.chars().count() as u32 + 1)
     }
 
     /// The file's path from the folder of the crate's root, which is the same on every machine.
@@ -372,6 +372,11 @@ impl Lowerer<'_> {
             ref several => self.make(origin, Expr::Tuple(several.into())),
         }
     }
+}
+
+#[salsa::tracked(returns(deref))]
+fn line_starts(db: &dyn Db, file: crate::File) -> Vec<usize> {
+    [0].into_iter().chain(file.source(db).match_indices('\n').map(|(at, _)| at + 1)).collect()
 }
 
 fn module_path(db: &dyn Db, def: DefId) -> String {

@@ -1,6 +1,6 @@
 //! Types, paths, bounds and rows.
 
-use teras_syntax::{TextRange, ast};
+use teras_syntax::{AstNode, SyntaxKind, TextRange, ast};
 
 use crate::diagnostic::Code;
 use crate::ids::Name;
@@ -78,6 +78,15 @@ impl Lowerer<'_> {
                 bounds if bounds.is_empty() => TypeRef::Missing,
                 bounds => TypeRef::Dyn(bounds),
             },
+            ast::Type::ImplType(it) if is_argument_of_impl(it) => {
+                self.error(
+                    Code::IllFormedType,
+                    range,
+                    "`impl Trait` cannot be an argument of another",
+                );
+                self.help("give the inner type a name as a type parameter");
+                TypeRef::Missing
+            }
             ast::Type::ImplType(it) => self.impl_type(it),
             ast::Type::JoinType(it) => TypeRef::Join(
                 self.ty_or_missing(it.lhs(), range),
@@ -298,4 +307,11 @@ impl Lowerer<'_> {
             ast::GenericArg::AssocArg(_) => return None,
         })
     }
+}
+
+/// `impl Iterator<Item = impl Debug>` is allowed, but `impl Into<impl Debug>` is not.
+fn is_argument_of_impl(ty: &ast::ImplType) -> bool {
+    let mut outer = ty.syntax().ancestors().skip(1).map(|node| node.kind());
+    outer.find(|kind| matches!(kind, SyntaxKind::ImplType | SyntaxKind::AssocArg))
+        == Some(SyntaxKind::ImplType)
 }

@@ -4,13 +4,14 @@ use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::diagnostic::{Code, Diagnostic, Site};
+use crate::diagnostic::{Code, Diagnostic, Node, Site};
 use crate::ids::{Crate, Db, DefId, DefKind, Name};
-use crate::items::Visibility;
+use crate::items::{Detail, Visibility, declaration};
 use crate::manifest::direct_dependencies;
 use crate::resolve::def_map::entries_of;
 use crate::resolve::walk::{Failure, Walk, prelude};
 use crate::resolve::{Finished, Namespace, ResolveError, known, library_item};
+use crate::signature::FieldStyle;
 use crate::store::{Path, PathRoot};
 
 /// The candidate that `name` is most likely a slip for.
@@ -141,13 +142,14 @@ fn private(db: &dyn Db, name: &Name, def: DefId, scope: DefId, site: Site) -> Di
     let noun = def.kind(db).noun();
     let (message, help) = if !def.visibility(db).reaches(db, scope) {
         (format!("{noun} `{name}` is private"), "declare it `pub` to use it here".to_owned())
-    } else if let Some(path) =
-        import_path(db, def, scope).filter(|_| def.kind(db) != DefKind::Struct)
-    {
-        (format!("this import of `{name}` is private"), format!("name it as `{path}`"))
+    } else if is_tuple_struct(db, def) && !has_visible_fields(db, def, scope) {
+        let help = "declare its fields `pub`, or give it a function that builds it";
+        (format!("`{name}(…)` is private here, because a field of `{name}` is"), help.to_owned())
     } else {
-        let help = "declare its fields, and any `use` on the way to it, `pub`";
-        (format!("{noun} `{name}` cannot be built or named from here"), help.to_owned())
+        let path = import_path(db, def, scope);
+        let help = path
+            .map_or("make that `use` a `pub use`".to_owned(), |it| format!("name it as `{it}`"));
+        (format!("this import of `{name}` is private"), help)
     };
     let error = Diagnostic::error(Code::PrivateItem, site, message);
     match def.is_in_library(db) {
@@ -183,6 +185,10 @@ fn not_found(
     let in_other =
         other.and_then(|other| walk.resolve(&Finished(db), &segments[..=segment], other).ok());
     if let Some(def) = in_other.and_then(|(entry, _)| entry.def()) {
+        // Its import brought in the type, but not the constructor.
+        if namespace == Some(Namespace::Value) && is_tuple_struct(db, def) {
+            return private(db, name, def, walk.scope, site);
+        }
         let wanted =
             if namespace == Some(Namespace::Type) { "a type or module" } else { "a value" };
         let error = error(format!("expected {wanted}, found {} `{name}`", def.kind(db).noun()));
@@ -192,6 +198,9 @@ fn not_found(
             }
             _ => error,
         };
+    }
+    if let Some(error) = outer_name(db, name, site).filter(|_| segment == 0) {
+        return error;
     }
     let error = error(match segment {
         0 => format!("cannot find `{name}` in this scope"),
@@ -211,6 +220,50 @@ fn not_found(
         }
         None => error,
     }
+}
+
+fn has_visible_fields(db: &dyn Db, def: DefId, scope: DefId) -> bool {
+    match declaration(db, def).map(|item| &item.detail) {
+        Some(Detail::Fields { visibilities, .. }) => {
+            visibilities.iter().all(|it| it.reaches(db, scope))
+        }
+        _ => true,
+    }
+}
+
+fn is_tuple_struct(db: &dyn Db, def: DefId) -> bool {
+    let detail = declaration(db, def).map(|item| &item.detail);
+    matches!(detail, Some(Detail::Fields { style: FieldStyle::Tuple, .. }))
+}
+
+/// The error for an item that uses a variable or a generic parameter of the function around it.
+fn outer_name(db: &dyn Db, name: &Name, site: Site) -> Option<Diagnostic> {
+    let outside = site.def.ancestors(db).skip_while(|def| def.kind(db) != DefKind::Block);
+    outside.filter(|def| !matches!(def.kind(db), DefKind::Block | DefKind::Module)).find_map(
+        |def| {
+            let mut bindings =
+                crate::body(db, def).into_iter().flat_map(|body| body.store.bindings.iter());
+            let variable = bindings.find(|(_, it)| it.name == *name && !it.is_hidden);
+            let (node, help) = match variable {
+                Some((binding, _)) => {
+                    (Node::Binding(binding), "pass it as an argument, or use a closure")
+                }
+                None => {
+                    let index = crate::signature(db, def)
+                        .generics
+                        .iter()
+                        .position(|it| it.name == *name)?;
+                    (
+                        Node::GenericParam(index as u32),
+                        "give the inner item a generic parameter of its own",
+                    )
+                }
+            };
+            let message = format!("an item inside `{}` cannot use its `{name}`", def.name(db));
+            let error = Diagnostic::error(Code::UnresolvedName, site, message).with_help(help);
+            Some(error.with_related(Site { def, node }, format!("`{name}` is declared here")))
+        },
+    )
 }
 
 /// A shortest path that a `use` in `scope` can name the item by.

@@ -227,7 +227,9 @@ fn errors_say_what_to_do() {
     let mut db = small_database();
     let krate = load(
         &mut db,
-        "mod shapes { pub fn circle() {} fn square() {} pub struct Point { x: u8 } }
+        "mod shapes { pub fn circle() {} fn square() {} pub struct Point { x: u8 } pub struct Id(u8); }
+        use shapes::Id;
+        fn outer<T>(a: u8) { Id(1); fn inner() { a; T::new(); } }
         use std::colections::HashMap as Map;
         fn main() { HashMap::new(); shapes::cirlce(); circle(); shapes::square(); shapes::Point; mian(); }",
     );

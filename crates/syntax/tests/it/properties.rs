@@ -21,7 +21,9 @@ fn check(text: &str) {
         } else if let Some(binary) = ast::BinaryExpr::cast(node.clone()) {
             assert!(binary.op_token().kind().is_punctuation() && binary.rhs().is_some());
         } else if let Some(adt) = ast::Adt::cast(node) {
-            let impls = derive::DERIVES.iter().filter_map(|name| derive::expand(&adt, name).ok());
+            let impls = derive::DERIVES
+                .iter()
+                .filter_map(|name| derive::expand(&adt, name, &crate::derives::PLAIN).ok());
             impls.for_each(|text| {
                 assert!(!parsed.errors.is_empty() || parse(&text).errors.is_empty(), "{text}")
             });

@@ -9,6 +9,7 @@ use crate::diagnostic::{Code, Diagnostic, Site};
 use crate::half_typed::{Flaw, flaws, flaws_in};
 use crate::ids::{Db, DefId, DefKind, Name};
 use crate::items::attrs::{self, Meta, Presence};
+use crate::items::derived::refusal;
 use crate::items::scan::{ItemSyntax, Place, Scan};
 use crate::items::validate::check_attribute;
 use crate::items::{Detail, Item, SimplePath, Visibility};
@@ -305,7 +306,7 @@ impl<'a> Collector<'a> {
         // Most derives cannot fail, and are expanded only when something needs them.
         let is_broken = self.has_syntax_error(adt.range());
         let may_fail = is_broken || name == "Default" || matches!(adt, ast::Adt::Union(_));
-        if let Some(Err(why)) = may_fail.then(|| derive::expand(adt, name)) {
+        if let Some(why) = may_fail.then(|| refusal(adt, name)).flatten() {
             if !is_broken {
                 self.error(Code::IllFormedType, meta.range, why);
             }
