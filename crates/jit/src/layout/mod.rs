@@ -176,11 +176,26 @@ impl<'db> Layouts<'db> {
         Ok(match def.as_lang_item(self.db) {
             Some(LangItem::Box | LangItem::NonNull) => layout.with_niche(0, 1),
             Some(LangItem::UnsafeCell) => Layout { niche: None, has_cell: true, ..layout },
-            _ if def.is_in_library(self.db) && def.name(self.db) == "NonZero" => {
-                layout.with_niche(0, 1)
-            }
+            _ if def.is_in_library(self.db) => self.with_library_niche(def, layout),
             _ => layout,
         })
+    }
+
+    /// Adds the niches that follow from what the library's own types promise.
+    fn with_library_niche(&self, def: DefId, layout: Layout) -> Layout {
+        match def.name(self.db).as_str() {
+            "NonZero" => layout.with_niche(0, 1),
+            // A capacity is at most `isize::MAX`, or is `usize::MAX` for empty elements.
+            "Vec" => {
+                let declared = decl::variants(self.db, def).iter().flat_map(|it| &it.fields);
+                let capacity =
+                    declared.zip(layout.fields(0)).find(|((name, _), _)| name == "capacity");
+                let leaf = capacity.map(|(_, field)| Leaf { offset: field.offset, ty: POINTER });
+                let niche = leaf.map(|leaf| Niche { leaf, first: 1 << 63, count: 1 << 32 });
+                Layout { niche: niche.or(layout.niche), ..layout }
+            }
+            _ => layout,
+        }
     }
 
     /// Whether some instance of the struct is unsized, so that all must keep the last field last.
