@@ -13,6 +13,7 @@ mod checker;
 mod closure;
 mod coerce;
 mod control;
+mod doubt;
 mod expr;
 mod finish;
 mod items;

@@ -14,6 +14,8 @@ use crate::{Fold, Predicate, TraitRef, Ty, TyKind};
 pub(super) struct Reason {
     pub node: Node,
     pub why: Why,
+    /// Whether it arose in half-typed code.
+    pub is_muted: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -55,7 +57,13 @@ impl Checker<'_> {
             if root.has_error() || leaf.has_error() || is_repeated || follows_earlier {
                 continue;
             }
-            if nodes.insert(reason.node) {
+            // The value that decides an `impl Trait` may be what is not typed yet.
+            let is_unfinished = self.body.has_syntax_error && matches!(reason.why, Why::Opaque);
+            if !reason.is_muted
+                && !is_unfinished
+                && !self.is_doubtful_bound(leaf)
+                && nodes.insert(reason.node)
+            {
                 let found = self.table.resolve(failure.found);
                 let error = self.unproved(Unproved { root, leaf, found, ..failure }, reason);
                 self.report(error);

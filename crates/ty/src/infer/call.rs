@@ -186,8 +186,11 @@ impl Checker<'_> {
     pub fn check_arguments(&mut self, call: Call<'_>, expect: Expect) -> bool {
         let skipped = usize::from(call.has_receiver);
         let params = call.sig.params.get().get(skipped..).unwrap_or_default();
-        if params.len() != call.args.len() {
-            self.report_argument_count(&call, params);
+        let is_doubtful = call.def.is_some_and(|def| self.is_doubtful(def));
+        if is_doubtful || params.len() != call.args.len() {
+            if !is_doubtful {
+                self.report_argument_count(&call, params);
+            }
             self.check_orphans(call.args.iter().copied());
             return false;
         }
@@ -273,6 +276,6 @@ impl Checker<'_> {
         if let Some(def) = call.def.filter(|def| !def.is_in_library(self.db)) {
             error = error.with_related(Site::name(def), "declared here");
         }
-        self.report_absent(error);
+        self.report(error);
     }
 }

@@ -283,7 +283,7 @@ impl<'db> Checker<'db> {
     // Obligations.
 
     pub fn cause(&mut self, node: Node, why: Why) -> Cause {
-        self.reasons.push(Reason { node, why });
+        self.reasons.push(Reason { node, why, is_muted: false });
         Cause(self.reasons.len() as u32 - 1)
     }
 

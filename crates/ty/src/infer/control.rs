@@ -73,7 +73,10 @@ impl Checker<'_> {
     fn check_statement(&mut self, statement: &Statement) {
         match *statement {
             Statement::Let { pat, ty, value, otherwise } => {
-                self.check_let(pat, ty, value);
+                match value.map_or(self.body.has_syntax_error, |it| self.is_half_typed(it)) {
+                    true => self.muted(|this| this.check_let(pat, ty, value)),
+                    false => self.check_let(pat, ty, value),
+                }
                 if let Some(otherwise) = otherwise {
                     self.check_let_else(otherwise);
                 }

@@ -22,8 +22,10 @@ impl Checker<'_> {
         let result = self.open_opaques(declared);
         self.opaque_result = (result != declared).then_some(declared);
         self.result = (result, Origin::Result);
-        // An unsized result is the signature's error.
-        if self.has_unsized_tail(result) {
+        // A result that is unsized, or lost to a syntax error, is the signature's fault.
+        if self.has_unsized_tail(result)
+            || (result == self.types.unit && self.is_doubtful(self.owner))
+        {
             self.result.0 = self.silenced();
         }
         self.check_returned(root);
@@ -84,6 +86,13 @@ impl Checker<'_> {
     }
 
     pub fn check_expr(&mut self, expr: ExprId, expect: Expect) -> Ty {
+        match self.is_half_typed(expr) {
+            true => self.check_half_typed(expr, expect),
+            false => self.check_whole_expr(expr, expect),
+        }
+    }
+
+    pub fn check_whole_expr(&mut self, expr: ExprId, expect: Expect) -> Ty {
         let diverged = std::mem::take(&mut self.diverges);
         let ty = self.check_expr_kind(expr, expect);
         let ty = self.table.shallow(ty);

@@ -251,7 +251,10 @@ format!("declare the result with `-> {ty}`, or end this with `;`")
     }
 
     pub fn report_pattern_mismatch(&mut self, pat: PatId, found: Ty, expected: Ty) {
-        if self.is_broken(found) || self.is_broken(expected) {
+        // A pattern that lost a part to a syntax error fits nothing.
+        let may_be_cut =
+            self.body.has_syntax_error && matches!(self.store.pats[pat], Pat::Tuple { .. });
+        if may_be_cut || self.is_broken(found) || self.is_broken(expected) {
             return;
         }
         let (shown, wanted) = (self.show(found), self.show(expected));

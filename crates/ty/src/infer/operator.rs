@@ -87,7 +87,7 @@ impl Checker<'_> {
             }
             _ => {
                 let message = format!("`{symbol}` does not apply to `{}`", self.show(ty));
-                self.report(self.error(Code::UnsatisfiedBound, at(expr), message))
+                self.report_lacking(item, self.error(Code::UnsatisfiedBound, at(expr), message))
             }
         }
     }

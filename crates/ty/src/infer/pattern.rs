@@ -275,7 +275,10 @@ impl<'db> Checker<'db> {
         };
         let message = format!("`{}` has {has}", items::qualified_name(self.db, variant.def));
         let help = format!("match it with `{}`", self.shape(variant));
-        self.report_absent(self.error(Code::TypeMismatch, Node::Pat(pat), message).with_help(help));
+        self.report_about(
+            variant.def,
+            self.error(Code::TypeMismatch, Node::Pat(pat), message).with_help(help),
+        );
         None
     }
 
@@ -326,7 +329,10 @@ impl<'db> Checker<'db> {
             let (name, fields) = (name(), counted(count, "field"));
             let message = format!("`{name}` has {fields}, but this pattern has {}", items.len());
             let help = format!("match it with `{}`", self.shape(variant));
-            self.report_absent(self.error(Code::TypeMismatch, node, message).with_help(help));
+            self.report_about(
+                variant.def,
+                self.error(Code::TypeMismatch, node, message).with_help(help),
+            );
             return None;
         }
         self.out.pat_paths.insert(pat, value);
@@ -362,13 +368,16 @@ impl<'db> Checker<'db> {
         let Value::Variant { adt, index, args } = value else { return None };
         let ty = self.demand(pat, Ty::new(TyKind::Adt(adt, args)), expected)?;
         let variant = self.variant(adt, index);
-        let names: Vec<_> = fields.iter().map(|(name, pat)| (name, Node::Pat(*pat))).collect();
+        let names: Vec<_> =
+            fields.iter().map(|(name, pat)| (name, Node::FieldPatName(*pat))).collect();
         let named = self.name_fields(variant, &names);
         for (&(_, field), &index) in fields.iter().zip(&named.indices) {
             self.check_field_pat(field, variant, index, args, mode);
         }
         if adt.kind(self.db) == DefKind::Union {
-            self.require_union_read(node);
+            if fields.iter().any(|field| self.store.pats[field.1] != Pat::Wild) {
+                self.require_union_read(node);
+            }
             if has_rest || fields.len() != 1 {
                 let message = "a pattern for a union names exactly one of its fields";
                 return Some(self.report_absent(self.error(Code::TypeMismatch, node, message)));
@@ -376,7 +385,10 @@ impl<'db> Checker<'db> {
         } else if !has_rest && !named.absent.is_empty() {
             let message = self.absent_fields(variant, &named.absent, "pattern");
             let error = self.error(Code::TypeMismatch, node, message);
-            self.report_absent(error.with_help("add `..` to ignore the fields that it leaves out"));
+            self.report_about(
+                variant.def,
+                error.with_help("add `..` to ignore the fields that it leaves out"),
+            );
         }
         if named.indices.contains(&None) {
             return Some(self.silenced());

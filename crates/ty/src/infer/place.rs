@@ -132,7 +132,7 @@ impl Checker<'_> {
             return self.types.error;
         }
         let message = format!("`{}` is not a pointer, so `*` does not apply to it", self.show(ty));
-        self.report(self.error(Code::TypeMismatch, at(expr), message))
+        self.report_lacking(LangItem::Deref, self.error(Code::TypeMismatch, at(expr), message))
     }
 
     pub fn check_index(&mut self, expr: ExprId, base: ExprId, index: ExprId) -> Ty {
@@ -180,7 +180,7 @@ impl Checker<'_> {
             TyKind::Tuple(_) => error.with_help("name an element of a tuple like a field: `.0`"),
             _ => error,
         };
-        self.report(error)
+        self.report_lacking(LangItem::Index, error)
     }
 
     fn overloaded_index(

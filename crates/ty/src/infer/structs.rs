@@ -1,6 +1,7 @@
 //! Struct expressions, and the matching of field names that they share with struct patterns.
 
 use teras_hir::resolve::{is_field_visible, nearest};
+use teras_hir::signature::FieldStyle;
 use teras_hir::store::{ExprId, Path};
 use teras_hir::{Code, DefKind, Name, Node};
 
@@ -53,7 +54,8 @@ impl<'db> Checker<'db> {
         }
 
         let variant = self.variant(adt, index);
-        let names: Vec<_> = fields.iter().map(|(name, value)| (name, at(*value))).collect();
+        let names: Vec<_> =
+            fields.iter().map(|(name, value)| (name, Node::FieldName(*value))).collect();
         let named = self.name_fields(variant, &names);
         for (&(_, value), &index) in fields.iter().zip(&named.indices) {
             match index {
@@ -89,7 +91,10 @@ impl<'db> Checker<'db> {
             (_, None) => {
                 if self.check_absent_are_visible(variant, &named.absent, at(expr)) {
                     let message = self.absent_fields(variant, &named.absent, "value");
-                    self.report_absent(self.error(Code::TypeMismatch, at(expr), message));
+                    self.report_about(
+                        variant.def,
+                        self.error(Code::TypeMismatch, at(expr), message),
+                    );
                 }
                 is_whole = false;
             }
@@ -162,10 +167,14 @@ impl<'db> Checker<'db> {
             let open = || absent.iter().map(|&index| &declared[index].0);
             let error = match nearest(name, open().cloned()) {
                 Some(near) => error.with_help(format!("did you mean `{near}`?")),
+                None if variant.style == FieldStyle::Tuple => error.with_help(format!(
+                    "its fields have no names; write `{}`",
+                    self.shape(variant)
+                )),
                 None if absent.is_empty() => error,
                 None => error.with_help(format!("not yet named: {}", quoted_list(open()))),
             };
-            self.report(error);
+            self.report_about(variant.def, error);
         }
         if indices.contains(&None) {
             absent.clear();

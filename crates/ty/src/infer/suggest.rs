@@ -28,7 +28,10 @@ struct Search<'a> {
 impl Checker<'_> {
     pub fn report_no_field(&mut self, expr: ExprId, chain: &Autoderef, name: &str) -> Ty {
         let ty = chain.ty_at(0);
-        if name.is_empty() || self.is_broken(ty) {
+        if name.is_empty()
+            || self.is_broken(ty)
+            || chain.types().any(|it| self.is_doubtful_type(it))
+        {
             return self.silenced();
         }
         let message = format!("`{}` has no field `{name}`", self.show(ty));
@@ -162,6 +165,10 @@ impl Checker<'_> {
         candidates: &Candidates,
         miss: Miss,
     ) {
+        let node = match node {
+            Node::Expr(_, path) => Node::Member(path),
+            _ => node,
+        };
         let is_enum =
             matches!(ty.kind(), TyKind::Adt(def, _) if def.kind(self.db) == DefKind::Enum);
         let noun = match name.starts_with(char::is_uppercase) {
@@ -180,6 +187,9 @@ impl Checker<'_> {
     }
 
     pub fn report_no_variant(&mut self, ty: Ty, name: &str, node: Node) {
+        if self.is_doubtful_type(ty) {
+            return;
+        }
         let message = format!("`{}` has no variant `{name}`", self.show(ty));
         let mut error = self.error(Code::NoMember, node, message);
         error.help = self.variant_help(ty, name);
@@ -235,7 +245,13 @@ impl Checker<'_> {
         }
         // The member may be in a trait whose import or bound has an error.
         let mut assumptions = self.table.assumptions().iter();
-        if may_lack_traits(self.db, search.scope) || assumptions.any(|it| it.has_error()) {
+        if may_lack_traits(self.db, search.scope)
+            || assumptions.any(|it| it.has_error())
+            || self.may_be_missing_member(search.types, name)
+            || candidates
+                .all()
+                .any(|it| self.is_doubtful(it.item) || self.has_stray_impl(it.container))
+        {
             return None;
         }
         let Some(leaf) = self.blocking_bound(search, candidates) else {
@@ -243,7 +259,10 @@ impl Checker<'_> {
             return Some(self.error(Code::NoMember, node, message));
         };
         let failures = self.failures.clone();
-        if leaf.has_error() || failures.iter().any(|it| self.table.resolve(it.leaf) == leaf) {
+        if leaf.has_error()
+            || self.is_doubtful_bound(leaf)
+            || failures.iter().any(|it| self.table.resolve(it.leaf) == leaf)
+        {
             return None;
         }
         let bound = leaf.display(self.db);
