@@ -48,7 +48,7 @@ impl Checker<'_> {
         sig.result
     }
 
-    fn lacks_size(&mut self, ty: Ty) -> bool {
+    pub fn lacks_size(&mut self, ty: Ty) -> bool {
         self.may_be_unsized(ty)
             && self
                 .lang(LangItem::Sized)

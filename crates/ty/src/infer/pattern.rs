@@ -94,9 +94,9 @@ impl<'db> Checker<'db> {
             Pat::Missing => None,
             Pat::Wild => Some(expected),
             &Pat::Bind { binding, subpattern } => {
-                self.bind(pat, binding, expected, mode);
+                let ty = self.bind(pat, binding, expected, mode);
                 subpattern.into_iter().for_each(|inner| self.check_pat_in(inner, expected, mode));
-                Some(expected)
+                Some(ty)
             }
             Pat::Or(alternatives) => {
                 alternatives.iter().for_each(|&it| self.check_pat_in(it, expected, mode));
@@ -162,14 +162,21 @@ impl<'db> Checker<'db> {
         None
     }
 
-    fn bind(&mut self, pat: PatId, binding: BindingId, matched: Ty, mode: Mode) {
+    /// Returns the type of the pattern.
+    fn bind(&mut self, pat: PatId, binding: BindingId, matched: Ty, mode: Mode) -> Ty {
         let declared = &self.store.bindings[binding];
         let mode = declared.by_ref.or(mode.filter(|_| !declared.is_mutable));
         let ty = mode.map_or(matched, |mutability| reference(mutability, matched));
         self.out.binding_modes.insert(pat, mode);
         let Some(&earlier) = self.out.binding_types.get(binding) else {
+            self.require_sized(ty, Node::Binding(binding), "a variable");
+            let (ty, matched) = if self.lacks_size(ty) {
+                (self.silenced(), self.types.error)
+            } else {
+                (ty, matched)
+            };
             self.out.binding_types.insert(binding, ty);
-            return self.require_sized(ty, Node::Binding(binding), "a variable");
+            return matched;
         };
         if !self.unify(ty, earlier) {
             let message = format!(
@@ -178,8 +185,9 @@ impl<'db> Checker<'db> {
                 self.show(ty),
                 self.show(earlier)
             );
-            self.report(self.error(Code::TypeMismatch, Node::Pat(pat), message));
+            return self.report(self.error(Code::TypeMismatch, Node::Pat(pat), message));
         }
+        matched
     }
 
     fn check_literal_pat(&mut self, pat: PatId, literal: ExprId, expected: Ty) -> Option<Ty> {
