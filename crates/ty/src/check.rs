@@ -7,6 +7,8 @@ mod coherence;
 mod impls;
 mod lifetimes;
 mod members;
+mod outlives;
+mod relation;
 mod signatures;
 
 use teras_hir::diagnostic::Part;

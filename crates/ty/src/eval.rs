@@ -7,6 +7,7 @@
 mod calls;
 mod machine;
 mod patterns;
+mod size;
 mod value;
 
 use machine::Machine;

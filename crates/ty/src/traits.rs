@@ -215,3 +215,10 @@ pub fn inherent_impls(db: &dyn Db, _env: DefId, ty: Ty) -> Vec<DefId> {
     let krate = impls::defining_item(ty.erase()).map_or(db.library(), |def| def.krate(db));
     impls::inherent(db, krate).with_head(db, head).collect()
 }
+
+/// The functions and constants of this name in the impls that `inherent_impls` gives.
+pub fn inherent_items<'db>(db: &'db dyn Db, ty: Ty, name: &str) -> &'db [DefId] {
+    let Some(head) = impls::Head::of(ty) else { return &[] };
+    let krate = impls::defining_item(ty.erase()).map_or(db.library(), |def| def.krate(db));
+    impls::inherent_items(db, krate, head).get(name).map_or(&[], Vec::as_slice)
+}

@@ -5,7 +5,8 @@ use teras_hir::signature::{ParamKind, SignatureKind};
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, LangItem, Node, Site};
 
 use super::Checker;
-use crate::decl::mentions::{add_determined, params_outside};
+use crate::decl::mentions::add_determined;
+use crate::traits::variance::{Variance, region_variances};
 use crate::{Arg, Const, Flags, Fold, Ty, TyKind, decl, traits};
 
 impl Checker<'_> {
@@ -79,7 +80,11 @@ impl Checker<'_> {
         {
             return;
         }
-        let mut used = self.field_types().flat_map(|ty| params_outside(ty, self.def)).collect();
+        let variances = region_variances(db, self.def).iter().zip(0..);
+        let mut used = variances
+            .filter(|(own, _)| **own != Variance::Bivariant)
+            .map(|(_, index)| index)
+            .collect();
         add_determined(&mut used, decl::predicates(db, self.def));
         for (own, param) in self.signature.generics.iter().enumerate() {
             let marker = match param.kind {

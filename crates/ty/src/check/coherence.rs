@@ -1,8 +1,8 @@
 //! At most one impl applies to any type, whatever other crates add. Labels do not tell impls apart.
 
 use rustc_hash::FxHashMap;
-use teras_hir::resolve::Namespace;
-use teras_hir::{Code, Crate, Db, DefId, DefKind, Diagnostic, Site};
+
+use teras_hir::{Code, Crate, Db, DefId, Diagnostic, Site};
 
 use super::Checker;
 use crate::table::{Answer, Cause, Mode, Table, seed};
@@ -62,11 +62,15 @@ impl Checker<'_> {
         let mut crates = vec![own_crate];
         crates.extend(own_crate.dependencies(db).iter().filter(|&&krate| krate != own_crate));
         for krate in crates {
-            let index = impls::of_trait(db, krate, trait_ref.def);
-            let rivals: Vec<DefId> = match head {
-                Head::Any => impls::all_of(db, krate, trait_ref.def).to_vec(),
-                _ => index.with_head(db, Head::Any).chain(index.with_head(db, head)).collect(),
-            };
+            let mut rivals = Vec::new();
+            match head {
+                Head::Any => rivals.extend(impls::all_of(db, krate, trait_ref.def)),
+                _ => {
+                    for head in [Head::Any, head] {
+                        impls::candidates(db, krate, trait_ref, head, &mut rivals);
+                    }
+                }
+            }
             let is_earlier = |other: &DefId| {
                 krate != own_crate || positions.get(other) < positions.get(&self.def)
             };
@@ -161,24 +165,18 @@ impl Checker<'_> {
                 "declare a trait with these functions, and implement that",
             );
         };
-        let own = self.def;
-        for other in
-            impls::inherent(db, krate).with_head(db, head).take_while(|&other| other != own)
-        {
-            let twin = |&item: &DefId| {
-                let is_value = item.kind(db) != DefKind::TypeAlias;
-                Some((
-                    item,
-                    decl::associated_item(db, other, item.name(db), Namespace::Value)
-                        .filter(|_| is_value)?,
-                ))
-            };
-            let twins: Vec<_> = self.def.children(db).iter().filter_map(twin).collect();
-            if twins.is_empty() || overlap(db, self.def, other).is_none() {
+        let items = impls::inherent_items(db, krate, head);
+        for &item in self.def.children(db) {
+            let name = item.name(db);
+            let Some(named) = items.get(name).filter(|named| named.contains(&item)) else {
                 continue;
-            }
-            for (item, first) in twins {
-                let name = item.name(db);
+            };
+            let own = self.def;
+            let mut earlier = named
+                .iter()
+                .filter_map(|&other| Some((other, other.parent(db)?)))
+                .take_while(|other| other.1 != own);
+            if let Some((first, _)) = earlier.find(|other| overlap(db, own, other.1).is_some()) {
                 let message = format!("`{}` already has a `{name}`", self_ty.display(db));
                 self.report(
                     Diagnostic::error(Code::DuplicateName, Site::name(item), message)

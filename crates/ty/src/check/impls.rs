@@ -224,7 +224,7 @@ impl Checker<'_> {
         let mut table =
             Table::assuming(db, self.def, normalized(db, self.def, &assumed), Mode::Plain);
         let fields = decl::variants(db, adt).iter().flat_map(|variant| &variant.fields);
-        let outlives = super::lifetimes::Outlives::new(
+        let outlives = super::outlives::Outlives::new(
             db,
             &assumed,
             fields.map(|field| field.1.substitute(&args)),

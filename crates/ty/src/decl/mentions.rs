@@ -1,22 +1,13 @@
 //! Which generic parameters a value mentions.
 
 use rustc_hash::FxHashSet;
-use teras_hir::DefId;
 
 use crate::level::TaintSource;
 use crate::{Const, Fold, Folder, Level, Predicate, Region, Row, Taint, Ty, TyKind};
 
 /// The indices of the parameters, of any kind, that a value mentions.
 pub(crate) fn params_in(value: impl Fold, enters_projections: bool) -> FxHashSet<u32> {
-    let mut search = Params { found: FxHashSet::default(), enters_projections, skipped: None };
-    value.fold(&mut search);
-    search.found
-}
-
-/// `params_in`, apart from the arguments of `adt` itself.
-pub(crate) fn params_outside(value: impl Fold, adt: DefId) -> FxHashSet<u32> {
-    let mut search =
-        Params { found: FxHashSet::default(), enters_projections: true, skipped: Some(adt) };
+    let mut search = Params { found: FxHashSet::default(), enters_projections };
     value.fold(&mut search);
     search.found
 }
@@ -24,8 +15,6 @@ pub(crate) fn params_outside(value: impl Fold, adt: DefId) -> FxHashSet<u32> {
 struct Params {
     found: FxHashSet<u32>,
     enters_projections: bool,
-    /// An ADT whose arguments do not count.
-    skipped: Option<DefId>,
 }
 
 impl Folder for Params {
@@ -33,7 +22,7 @@ impl Folder for Params {
         match ty.kind() {
             TyKind::Param(param) => _ = self.found.insert(param.index),
             TyKind::Projection(..) if !self.enters_projections => {}
-            TyKind::Adt(adt, _) if Some(adt) == self.skipped => {}
+
             _ => _ = ty.fold_parts(self),
         }
         ty

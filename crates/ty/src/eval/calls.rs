@@ -96,10 +96,8 @@ impl<'db> Machine<'db> {
         let complete = |item, known: &[Arg]| {
             known.iter().chain(hole_args(db, item).iter().skip(known.len())).copied().collect()
         };
-        for def in traits::inherent_impls(db, site.def, ty) {
-            let Some(item) = decl::associated_item(db, def, name, Namespace::Value) else {
-                continue;
-            };
+        for &item in traits::inherent_items(db, ty, name) {
+            let def = item.parent(db).ok_or(SILENT)?;
             let mut table = Table::new(db, def);
             let args = table.fresh_args(def);
             let own = table.instantiate(ty, Cause(0));
@@ -358,7 +356,7 @@ impl<'db> Machine<'db> {
         }
         if def.is_in_library(db)
             && let Some(value) =
-                built_in(def.name(db), function.abi.is_some(), generic_args, &values)
+                built_in(db, def.name(db), function.abi.is_some(), generic_args, &values)
         {
             return Ok(value);
         }
@@ -391,13 +389,22 @@ fn generic(site: Site) -> Exit {
 }
 
 /// Intrinsics, and the functions of slices and strings whose bodies use raw pointers.
-fn built_in(name: &str, is_intrinsic: bool, args: Args, values: &[Value]) -> Option<Value> {
+fn built_in(
+    db: &dyn teras_hir::Db,
+    name: &str,
+    is_intrinsic: bool,
+    args: Args,
+    values: &[Value],
+) -> Option<Value> {
     let size = |size: usize| Value::int(size as i128, IntTy::Usize);
     match (name, values) {
         ("len", [Value::Str(text)]) => return Some(size(text.len())),
         ("len", [Value::List(items)]) => return Some(size(items.len())),
         ("as_bytes", [Value::Str(text)]) => return Some(Value::bytes(text.as_bytes())),
-        ("size_of", []) if is_intrinsic => return size_of(crate::ty::self_type(args)).map(size),
+        ("size_of" | "align_of", []) if is_intrinsic => {
+            let layout = super::size::layout(db, crate::ty::self_type(args))?;
+            return Some(size(if name == "size_of" { layout.size } else { layout.align }));
+        }
         _ if !is_intrinsic => return None,
         _ => {}
     }
@@ -432,25 +439,6 @@ fn built_in(name: &str, is_intrinsic: bool, args: Args, values: &[Value]) -> Opt
                 _ => return None,
             }
         }
-        _ => return None,
-    })
-}
-
-/// The sizes that do not depend on how the code generator lays types out.
-fn size_of(ty: Ty) -> Option<usize> {
-    Some(match ty.kind() {
-        TyKind::Bool => 1,
-        TyKind::Char | TyKind::Float(crate::FloatTy::F32) => 4,
-        TyKind::Float(_) | TyKind::FnPtr(_) => 8,
-        TyKind::Int(int) => int.bits() as usize / 8,
-        TyKind::Tuple(items) if items.is_empty() => 0,
-        TyKind::Array(element, Const::Value(len)) => {
-            size_of(element)?.checked_mul(len.try_into().ok()?)?
-        }
-        TyKind::Ref(_, _, target) | TyKind::RawPtr(_, target) => match target.kind() {
-            TyKind::Str | TyKind::Slice(_) | TyKind::Dyn(_) => 16,
-            _ => size_of(target).map(|_| 8)?,
-        },
         _ => return None,
     })
 }

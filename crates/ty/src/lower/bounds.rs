@@ -231,7 +231,9 @@ impl<'a> Lowering<'a> {
             match binding {
                 AssocBinding::Equals(written) => {
                     let ty = self.ty(*written);
-                    self.check_bound_by_inputs(args, ty, self.site(*written));
+                    if signature(self.db, assoc).generics.is_empty() {
+                        self.check_bound_by_inputs(args, ty, self.site(*written));
+                    }
                     out.push(Predicate::Projection { assoc, args, ty });
                 }
                 AssocBinding::Bounds(bounds) => {

@@ -180,8 +180,8 @@ impl<'a> Lowering<'a> {
             return None;
         }
         let (ty, is_self) = self.continue_type(head, path, between, site)?;
-        let names_variant = matches!(ty.erase().kind(), TyKind::Adt(adt, _)
-            if adt.children(self.db).iter().any(|variant| *variant.name(self.db) == last.name));
+        let names_variant =
+            matches!(ty.erase().kind(), TyKind::Adt(adt, _) if adt.kind(self.db) == DefKind::Enum);
         let is_generic = is_self || matches!(ty.kind(), TyKind::Param(_));
         Some(if ty.is_error() {
             PathValue::Error

@@ -339,14 +339,14 @@ impl Table<'_> {
             Some(VarKind::Float) => FloatTy::ALL.into_iter().map(Head::Float).collect(),
             _ => Head::of(self_ty).into_iter().collect(),
         };
-        let indexes: SmallVec<[_; 4]> = self
-            .crates_for(goal)
-            .into_iter()
-            .map(|krate| impls::of_trait(self.db, krate, goal.def))
-            .collect();
-        let blanket = with_blanket.then_some(Head::Any);
-        let with_head = |head| indexes.iter().flat_map(move |index| index.with_head(self.db, head));
-        blanket.into_iter().chain(heads).flat_map(with_head).collect()
+        let crates = self.crates_for(goal);
+        let mut found = SmallVec::new();
+        for head in with_blanket.then_some(Head::Any).into_iter().chain(heads) {
+            for &krate in &crates {
+                impls::candidates(self.db, krate, goal, head, &mut found);
+            }
+        }
+        found
     }
 
     fn by_impl(&mut self, goal: TraitRef, origin: Origin) -> Outcome {

@@ -10,7 +10,7 @@ use teras_hir::store::{Mutability, PathRoot, TypeRef};
 use teras_hir::{Crate, Db, DefId, DefKind, Name, signature};
 
 use super::environment::known;
-use crate::{Args, FloatTy, Fold, IntTy, Ty, TyKind, decl};
+use crate::{Args, FloatTy, Fold, IntTy, TraitRef, Ty, TyKind, decl};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Head {
@@ -144,6 +144,57 @@ pub(crate) fn of_trait(db: &dyn Db, krate: Crate, trait_def: DefId) -> Index {
 
 fn of_trait_in_cycle(_: &dyn Db, _: salsa::Id, _: Crate, _: DefId) -> Index {
     Index::default()
+}
+
+/// The impls for one constructor, by the constructor of the trait's first argument: a type may
+/// have hundreds of `From` impls.
+#[salsa::tracked(cycle_result = by_argument_in_cycle)]
+fn by_argument(db: &dyn Db, krate: Crate, trait_def: DefId, head: Head) -> Index {
+    let mut index = Index::default();
+    for def in of_trait(db, krate, trait_def).with_head(db, head) {
+        let argument = header(db, def).and_then(|header| argument_head(header.args));
+        index.by_head.entry(argument.unwrap_or(Head::Any)).or_default().push(def);
+    }
+    index
+}
+
+fn by_argument_in_cycle(_: &dyn Db, _: salsa::Id, _: Crate, _: DefId, _: Head) -> Index {
+    Index::default()
+}
+
+fn argument_head(args: Args) -> Option<Head> {
+    Head::of(args.iter().skip(1).find_map(|arg| arg.as_type())?)
+}
+
+/// The impls of a crate that have this head and may fit the goal's other arguments.
+pub(crate) fn candidates(
+    db: &dyn Db,
+    krate: Crate,
+    goal: TraitRef,
+    head: Head,
+    out: &mut impl Extend<DefId>,
+) {
+    const FEW: usize = 8;
+    let index = of_trait(db, krate, goal.def);
+    match argument_head(goal.args) {
+        Some(argument) if index.with_head(db, head).nth(FEW).is_some() => {
+            let index = by_argument(db, krate, goal.def, head);
+            out.extend(index.with_head(db, Head::Any).chain(index.with_head(db, argument)));
+        }
+        _ => out.extend(index.with_head(db, head)),
+    }
+}
+
+/// The items of the inherent impls for one constructor, by name and in source order.
+#[salsa::tracked]
+pub(crate) fn inherent_items(db: &dyn Db, krate: Crate, head: Head) -> FxHashMap<Name, Vec<DefId>> {
+    let mut items = FxHashMap::<_, Vec<_>>::default();
+    for &item in inherent(db, krate).with_head(db, head).flat_map(|def| def.children(db)) {
+        if item.kind(db) != DefKind::TypeAlias {
+            items.entry(item.name(db).clone()).or_default().push(item);
+        }
+    }
+    items
 }
 
 #[salsa::tracked(cycle_result = inherent_in_cycle)]

@@ -31,11 +31,11 @@ pub fn is_sized(db: &dyn Db, env: DefId, ty: Ty) -> bool {
 /// The erased type of a struct's last field, where that may make the struct unsized.
 #[salsa::tracked(returns(copy), cycle_result = tail_in_cycle)]
 pub(crate) fn unsized_tail(db: &dyn Db, adt: DefId) -> Option<Ty> {
-    let mut tail = last_field(db, adt)?;
-    // A struct that holds itself is reported elsewhere.
-    for _ in 0..64 {
+    let fields = (adt.kind(db) == DefKind::Struct).then(|| decl::fn_sig(db, adt).params)?;
+    let mut tail = fields.last()?.erase();
+    loop {
         tail = match tail.kind() {
-            TyKind::Adt(inner, args) => last_field(db, inner)?.substitute(&args),
+            TyKind::Adt(inner, args) => unsized_tail(db, inner)?.substitute(&args),
             TyKind::Tuple(items) => *items.last()?,
             _ => {
                 let is_sized = Predicate::Trait(TraitRef::new(known(db).sized?, &[tail]), None);
@@ -43,18 +43,10 @@ pub(crate) fn unsized_tail(db: &dyn Db, adt: DefId) -> Option<Ty> {
                     .then_some(tail);
             }
         };
-        if tail.size() > crate::lower::MAX_TYPE_SIZE {
-            break;
-        }
     }
-    None
 }
 
-fn last_field(db: &dyn Db, adt: DefId) -> Option<Ty> {
-    (adt.kind(db) == DefKind::Struct)
-        .then(|| decl::fn_sig(db, adt).params.last().map(|last| last.erase()))?
-}
-
+/// A struct that holds itself is reported elsewhere.
 fn tail_in_cycle(_: &dyn Db, _: salsa::Id, _: DefId) -> Option<Ty> {
     None
 }
@@ -188,6 +180,27 @@ pub(crate) fn counterpart(db: &dyn Db, id: OpaqueId, method: DefId) -> Ty {
             _ => parts(declared).into_iter().zip(parts(actual)).find_map(|(a, b)| find(id, a, b)),
         }
     }
-    let actual = normalize(db, method, decl::fn_sig(db, method).result);
-    find(id, decl::fn_sig(db, id.owner).result.erase(), actual).unwrap_or_else(Ty::error)
+    let mut pairs = vec![(
+        decl::fn_sig(db, id.owner).result.erase(),
+        normalize(db, method, decl::fn_sig(db, method).result),
+    )];
+    // An `impl Trait` in the bounds of another is one of that other's associated types.
+    for &(written, _) in decl::header(db, id.owner).value.opaques.iter().rev() {
+        let outer = OpaqueId { written, ..id };
+        let Some(actual) =
+            pairs.iter().find_map(|&(declared, actual)| find(outer, declared, actual))
+        else {
+            continue;
+        };
+        if outer == id {
+            return actual;
+        }
+        for bound in decl::opaque_bounds(db, outer) {
+            if let Predicate::Projection { assoc, args, ty } = bound.erase() {
+                let args = [Arg::Type(actual)].iter().chain(&args[1..]).copied().collect();
+                pairs.push((ty, normalize(db, method, Ty::new(TyKind::Projection(assoc, args)))));
+            }
+        }
+    }
+    Ty::error()
 }

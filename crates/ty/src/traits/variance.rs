@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 use teras_hir::store::Mutability;
-use teras_hir::{Db, DefId, LangItem};
+use teras_hir::{Db, DefId, DefKind, LangItem};
 
 use crate::{Arg, Region, Ty, TyKind, decl};
 
@@ -39,24 +39,35 @@ impl Variance {
 /// One for each parameter of an ADT. Only those of types and lifetimes mean anything.
 #[salsa::tracked(returns(deref))]
 pub fn region_variances(db: &dyn Db, adt: DefId) -> Vec<Variance> {
+    // A check touches few of the library's types, and all of the program's.
+    let root = if adt.is_in_library(db) { adt } else { adt.krate(db).root_module(db) };
+    solve(db, root).get(&adt).cloned().unwrap_or_default()
+}
+
+/// For an ADT and all that it holds, or for all the generic ADTs of a root module's crate.
+#[salsa::tracked]
+fn solve(db: &dyn Db, root: DefId) -> FxHashMap<DefId, Vec<Variance>> {
     let mut solver =
         Solver { db, adts: Vec::new(), variances: FxHashMap::default(), has_changed: true };
-    solver.of(adt);
-    while std::mem::take(&mut solver.has_changed) {
-        let mut next = 0;
-        while let Some(&current) = solver.adts.get(next) {
-            next += 1;
-            for field in decl::variants(db, current).iter().flat_map(|variant| &variant.fields) {
-                solver.ty(current, field.1, Variance::Covariant);
-            }
+    let defs = if root.kind(db) == DefKind::Module { root.krate(db).defs(db) } else { &[root] };
+    for &def in defs {
+        if matches!(def.kind(db), DefKind::Struct | DefKind::Enum | DefKind::Union)
+            && !decl::generics(db, def).params.is_empty()
+        {
+            solver.of(def);
         }
     }
-    solver.variances.remove(&adt).unwrap_or_default()
+    while std::mem::take(&mut solver.has_changed) {
+        for index in 0..solver.adts.len() {
+            solver.fields(solver.adts[index]);
+        }
+    }
+    solver.variances
 }
 
 struct Solver<'db> {
     db: &'db dyn Db,
-    /// The generic ADTs met so far.
+    /// The generic ADTs met so far, each after those that it holds.
     adts: Vec<DefId>,
     variances: FxHashMap<DefId, Vec<Variance>>,
     has_changed: bool,
@@ -64,8 +75,7 @@ struct Solver<'db> {
 
 impl Solver<'_> {
     fn of(&mut self, adt: DefId) -> &mut Vec<Variance> {
-        self.variances.entry(adt).or_insert_with(|| {
-            self.adts.push(adt);
+        if !self.variances.contains_key(&adt) {
             let start = match adt.as_lang_item(self.db) {
                 Some(LangItem::UnsafeCell) => Variance::Invariant,
                 Some(LangItem::PhantomData | LangItem::Box | LangItem::NonNull) => {
@@ -73,11 +83,19 @@ impl Solver<'_> {
                 }
                 _ => Variance::Bivariant,
             };
-            if start != Variance::Bivariant {
-                self.adts.pop();
+            self.variances.insert(adt, vec![start; decl::generics(self.db, adt).params.len()]);
+            if start == Variance::Bivariant {
+                self.fields(adt);
+                self.adts.push(adt);
             }
-            vec![start; decl::generics(self.db, adt).params.len()]
-        })
+        }
+        self.variances.entry(adt).or_default()
+    }
+
+    fn fields(&mut self, adt: DefId) {
+        for field in decl::variants(self.db, adt).iter().flat_map(|variant| &variant.fields) {
+            self.ty(adt, field.1, Variance::Covariant);
+        }
     }
 
     fn param(&mut self, owner: DefId, index: u32, variance: Variance) {
