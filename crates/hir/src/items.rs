@@ -196,12 +196,15 @@ pub(crate) fn declaring_unit(db: &dyn Db, def: DefId) -> Option<DefId> {
     Some(unit_of(db, def.parent(db)?))
 }
 
+/// Through `#[path]`, a few files can stand for exponentially many modules.
+pub(crate) const MAX_FILE_MODULES: usize = 5_000;
+
 /// The crate's modules that have files, the root first.
 #[salsa::tracked(returns(deref))]
 pub(crate) fn file_modules(db: &dyn Db, krate: crate::Crate) -> Vec<DefId> {
     let mut modules = Vec::new();
     let mut waiting = vec![krate.root_module(db)];
-    while let Some(module) = waiting.pop() {
+    while let Some(module) = waiting.pop().filter(|_| modules.len() < MAX_FILE_MODULES) {
         modules.push(module);
         let declared = item_tree(db, module).items.iter().rev();
         waiting

@@ -1,5 +1,6 @@
 //! Between sites and offsets. Nothing here may be called from a query that checks code.
 
+use rustc_hash::FxHashMap;
 use teras_syntax::{TextRange, TextSize};
 
 use crate::diagnostic::{FileRange, Node, Part, Site};
@@ -65,9 +66,18 @@ impl Node {
 
 /// The crate's modules whose contents are in a file; more than one only through `#[path]`.
 pub(crate) fn modules_in(db: &dyn Db, krate: Crate, file: File) -> impl Iterator<Item = DefId> {
-    let is_in_file =
-        move |&module: &DefId| module_file(db, module).as_ref().is_ok_and(|it| it.file == file);
-    file_modules(db, krate).iter().copied().filter(is_in_file)
+    modules_by_file(db, krate).get(&file).into_iter().flatten().copied()
+}
+
+#[salsa::tracked]
+fn modules_by_file(db: &dyn Db, krate: Crate) -> FxHashMap<File, Vec<DefId>> {
+    let mut modules: FxHashMap<File, Vec<DefId>> = FxHashMap::default();
+    for &module in file_modules(db, krate) {
+        if let Ok(found) = module_file(db, module) {
+            modules.entry(found.file).or_default().push(module);
+        }
+    }
+    modules
 }
 
 /// The sites that cover a byte offset of one of the crate's files, innermost first.

@@ -8,7 +8,8 @@ use crate::ids::{Crate, Db, DefId, DefKind, File};
 use crate::items::files::module_file;
 use crate::items::scan::{ImportPlace, parse, scan};
 use crate::items::{
-    Detail, Import, ImportKind, Item, contents, declaring_unit, unit_of, units_in_file,
+    Detail, Import, ImportKind, Item, MAX_FILE_MODULES, contents, declaring_unit, file_modules,
+    unit_of, units_in_file,
 };
 use crate::locate::modules_in;
 use crate::manifest::direct_dependencies;
@@ -24,6 +25,11 @@ pub fn file_diagnostics(db: &dyn Db, krate: Crate, file: File) -> Vec<Diagnostic
         let site = Site::text(krate.root_module(db), TextRange::default());
         let faults = direct_dependencies(db, krate).iter().filter_map(|it| it.krate.as_ref().err());
         diagnostics.extend(faults.map(|why| Diagnostic::error(Code::UnresolvedName, site, why)));
+        if file_modules(db, krate).len() == MAX_FILE_MODULES {
+            let message =
+                format!("a crate must have fewer than {MAX_FILE_MODULES} modules in files");
+            diagnostics.push(Diagnostic::error(Code::LimitExceeded, site, message));
+        }
     }
     for (position, module) in modules_in(db, krate, file).enumerate() {
         if position == 0 {

@@ -5,6 +5,7 @@ pub(crate) mod def_map;
 mod explain;
 pub(crate) mod imports;
 pub(crate) mod known;
+mod nearby;
 pub(crate) mod unused;
 pub(crate) mod walk;
 

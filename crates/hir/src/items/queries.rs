@@ -1,6 +1,6 @@
 //! What other crates ask about crates and items.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ids::{Attr, Crate, Db, DefId, DefKind, File, Name};
 use crate::items::files::module_file;
@@ -22,14 +22,20 @@ impl Crate {
     /// Every item of the crate in source order, with nested, associated and derived ones.
     #[salsa::tracked(returns(deref))]
     pub fn defs(self, db: &dyn Db) -> Vec<DefId> {
-        fn collect(db: &dyn Db, unit: DefId, defs: &mut Vec<DefId>) {
+        fn collect(db: &dyn Db, unit: DefId, modules: &FxHashSet<DefId>, defs: &mut Vec<DefId>) {
             defs.push(unit);
             for item in item_tree(db, unit).items.iter().skip(1) {
-                if item.is_unit() { collect(db, item.def, defs) } else { defs.push(item.def) }
+                let is_past_limit =
+                    item.detail == Detail::FileModule && !modules.contains(&item.def);
+                if item.is_unit() && !is_past_limit {
+                    collect(db, item.def, modules, defs)
+                } else {
+                    defs.push(item.def)
+                }
             }
         }
-        let mut defs = Vec::new();
-        collect(db, self.root_module(db), &mut defs);
+        let (modules, mut defs) = (file_modules(db, self).iter().copied().collect(), Vec::new());
+        collect(db, self.root_module(db), &modules, &mut defs);
         defs
     }
 
@@ -54,7 +60,7 @@ impl Crate {
 
     #[salsa::tracked(returns(deref))]
     pub fn files(self, db: &dyn Db) -> Vec<File> {
-        let mut seen = rustc_hash::FxHashSet::default();
+        let mut seen = FxHashSet::default();
         let found = file_modules(db, self).iter().flat_map(|&module| module_file(db, module));
         found.map(|found| found.file).filter(|&file| seen.insert(file)).collect()
     }

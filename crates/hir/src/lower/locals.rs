@@ -3,10 +3,11 @@
 use rustc_hash::FxHashMap;
 use teras_syntax::TextRange;
 
-use crate::diagnostic::Code;
+use crate::diagnostic::{Code, Part};
 use crate::ids::{DefId, Name};
 use crate::lower::Lowerer;
 use crate::resolve::{Namespace, member_def};
+use crate::signature::ParamKind;
 use crate::store::{BindingId, Expr};
 
 #[derive(Default)]
@@ -74,6 +75,13 @@ impl Lowerer<'_> {
         self.position_of(name).is_some()
     }
 
+    /// Whether a body's item, or its impl or trait, has this generic parameter.
+    pub(super) fn is_parameter(&self, name: &Name, kind: ParamKind) -> bool {
+        let owners = self.def.ancestors(self.db).take(2).filter(|_| self.part == Part::Body);
+        let mut params = owners.flat_map(|owner| &crate::signature(self.db, owner).generics);
+        params.any(|param| param.name == *name && param.kind == kind)
+    }
+
     /// What a name means as an expression.
     pub(super) fn name_expr(&mut self, name: Name, range: TextRange) -> Expr {
         match self.position_of(&name) {
@@ -84,7 +92,7 @@ impl Lowerer<'_> {
                 let message = format!("`{name}` is a variable, but a constant is needed here");
                 self.error(Code::UnresolvedName, range, message);
                 self.help(format!(
-                    "declare `{name}` with `const`, or use a `Vec` for a length that varies"
+                    "declare `{name}` with `const`; for what varies, use a `Vec` or an `if` guard"
                 ));
                 Expr::Missing
             }

@@ -280,7 +280,7 @@ impl Lowerer<'_> {
         Some(self.unless(call.origin, holds, failure))
     }
 
-    /// `{ match (&a, &b) { (left, right) => if !(*left == *right) { … } }; }`
+    /// `match (&a, &b) { (left, right) => if !(*left == *right) { … } }`
     fn assert_compare(&mut self, call: &Call, op: BinaryOp, spelling: &str) -> Option<ExprId> {
         let origin = call.origin;
         let [left, right, message @ ..] = &call.exprs[..] else {
@@ -314,8 +314,7 @@ impl Lowerer<'_> {
         let failure =
             self.call_lang(origin, LangItem::AssertCompareFailed, [operator, left, right, message]);
         let check = self.unless(origin, holds, failure);
-        let whole = self.make_match(origin, scrutinee, [(pat, check)]);
-        Some(self.make_statement_block(origin, whole))
+        Some(self.make_match(origin, scrutinee, [(pat, check)]))
     }
 
     fn vec(&mut self, call: &Call) -> Option<ExprId> {

@@ -10,7 +10,7 @@ use crate::items::{Detail, declaration};
 use crate::lower::{Lowerer, mutability};
 use crate::resolve::def_map::Target;
 use crate::resolve::{Namespace, lexical};
-use crate::signature::FieldStyle;
+use crate::signature::{FieldStyle, ParamKind};
 use crate::store::{Binding, BindingId, Expr, ExprId, Pat, PatId, UnaryOp};
 
 /// The variables of one pattern, or of one list of parameters.
@@ -152,6 +152,15 @@ impl Lowerer<'_> {
         let Some((name, range)) = pat.name().map(|name| (name.text(), name.range())) else {
             return Pat::Missing;
         };
+        if name.starts_with(char::is_uppercase) && self.is_parameter(&name, ParamKind::Const) {
+            self.error(
+                Code::IllFormedType,
+                range,
+                format!("the parameter `{name}` cannot be a pattern"),
+            );
+            self.help(format!("compare in a guard: `value if value == {name}`"));
+            return Pat::Missing;
+        }
         let is_alone = !pat.is_ref() && !pat.is_mut() && pat.subpattern().is_none();
         match lexical(self.db, self.scope, &name, Namespace::Value).map(|entry| entry.target) {
             Some(Target::Def(def)) if is_alone && self.is_constant(def) => {

@@ -9,7 +9,7 @@ use crate::lower::assignment::callee_path;
 use crate::lower::macros::Call;
 use crate::lower::{Lowerer, Origin};
 use crate::resolve::{Namespace, known, lexical, resolve_path, resolve_simple_path};
-use crate::signature::SignatureKind;
+use crate::signature::{ParamKind, SignatureKind};
 use crate::store::{Desugaring, Expr, ExprId, GenericArg, Path, PathRoot, TypeId, TypeRef};
 
 /// Aliases can be circular.
@@ -129,17 +129,11 @@ impl Lowerer<'_> {
             Some(_) => known::is_built_in(&text) && !self.has_own_function("label"),
             None => {
                 known::is_built_in(&text)
-                    || self.is_level_parameter(&text)
+                    || self.is_parameter(&text, ParamKind::Level)
                     || !self.has_own_function("label")
             }
         };
         is_level.then(|| self.alloc_type(TypeRef::Path(self.name_path(text)), name.range()))
-    }
-
-    fn is_level_parameter(&self, name: &Name) -> bool {
-        let owners = self.def.ancestors(self.db).take(2).filter(|_| self.part == Part::Body);
-        let mut params = owners.flat_map(|owner| &crate::signature(self.db, owner).generics);
-        params.any(|param| param.name == *name && param.kind == crate::signature::ParamKind::Level)
     }
 
     fn has_own_function(&self, name: &str) -> bool {

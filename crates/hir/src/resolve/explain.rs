@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::diagnostic::{Code, Diagnostic, Node, Site};
+use crate::diagnostic::{Code, Diagnostic, Site};
 use crate::ids::{Crate, Db, DefId, DefKind, Name};
 use crate::items::{Detail, Visibility, declaration};
 use crate::manifest::direct_dependencies;
 use crate::resolve::def_map::entries_of;
+use crate::resolve::nearby::{near_variable, outer_name, same_name};
 use crate::resolve::walk::{Failure, Walk, prelude};
 use crate::resolve::{Finished, Namespace, ResolveError, known, library_item};
 use crate::signature::FieldStyle;
@@ -180,6 +181,7 @@ fn not_found(
         "self" | "crate" => return error(format!("`{name}` can only start a path")),
         _ => {}
     }
+    let is_import = namespace.is_none();
     let namespace = if segment + 1 == segments.len() { namespace } else { Some(Namespace::Type) };
     let other = Namespace::BOTH.into_iter().find(|&other| namespace.is_some_and(|it| it != other));
     let in_other =
@@ -193,6 +195,9 @@ fn not_found(
             if namespace == Some(Namespace::Type) { "a type or module" } else { "a value" };
         let error = error(format!("expected {wanted}, found {} `{name}`", def.kind(db).noun()));
         return match def.kind(db) {
+            DefKind::Struct if !has_visible_fields(db, def, walk.scope) => {
+                error.with_help(format!("its functions are called as `{name}::function(…)`"))
+            }
             DefKind::Struct | DefKind::Variant => {
                 error.with_help(format!("write `{name} {{ … }}`"))
             }
@@ -206,17 +211,25 @@ fn not_found(
         0 => format!("cannot find `{name}` in this scope"),
         _ => format!("cannot find `{name}` in `{}`", segments[..segment].join("::")),
     });
+    let is_lone_value = segments.len() == 1 && namespace == Some(Namespace::Value);
+    if let Some(error) = is_lone_value.then(|| same_name(db, name, &error)).flatten() {
+        return error;
+    }
+    let variable = is_lone_value.then(|| near_variable(db, name, site.def)).flatten();
     let wanted = Namespace::BOTH.into_iter().filter(|&it| namespace.is_none_or(|only| only == it));
     let importable =
         wanted.flat_map(|it| nameable(db, walk.scope.module(db), it).get(name)).flatten();
     let paths: Vec<String> = importable.take(3).map(|(_, path)| format!("`use {path};`")).collect();
-    match suggestion {
-        _ if segment == 0 && namespace.is_some() && !paths.is_empty() => {
+    match variable.as_ref().or(suggestion) {
+        _ if segment == 0 && !is_import && !paths.is_empty() => {
             error.with_help(format!("import it: {}", paths.join(" or ")))
         }
         Some(near) => error.with_help(format!("did you mean `{near}`?")),
         None if !paths.is_empty() => {
             error.with_help(format!("did you mean {}?", paths.join(" or ")))
+        }
+        None if segment == 0 && is_import => {
+            error.with_help("another crate needs an entry under `[dependencies]` in `teras.toml`")
         }
         None => error,
     }
@@ -234,36 +247,6 @@ fn has_visible_fields(db: &dyn Db, def: DefId, scope: DefId) -> bool {
 fn is_tuple_struct(db: &dyn Db, def: DefId) -> bool {
     let detail = declaration(db, def).map(|item| &item.detail);
     matches!(detail, Some(Detail::Fields { style: FieldStyle::Tuple, .. }))
-}
-
-/// The error for an item that uses a variable or a generic parameter of the function around it.
-fn outer_name(db: &dyn Db, name: &Name, site: Site) -> Option<Diagnostic> {
-    let outside = site.def.ancestors(db).skip_while(|def| def.kind(db) != DefKind::Block);
-    outside.filter(|def| !matches!(def.kind(db), DefKind::Block | DefKind::Module)).find_map(
-        |def| {
-            let mut bindings =
-                crate::body(db, def).into_iter().flat_map(|body| body.store.bindings.iter());
-            let variable = bindings.find(|(_, it)| it.name == *name && !it.is_hidden);
-            let (node, help) = match variable {
-                Some((binding, _)) => {
-                    (Node::Binding(binding), "pass it as an argument, or use a closure")
-                }
-                None => {
-                    let index = crate::signature(db, def)
-                        .generics
-                        .iter()
-                        .position(|it| it.name == *name)?;
-                    (
-                        Node::GenericParam(index as u32),
-                        "give the inner item a generic parameter of its own",
-                    )
-                }
-            };
-            let message = format!("an item inside `{}` cannot use its `{name}`", def.name(db));
-            let error = Diagnostic::error(Code::UnresolvedName, site, message).with_help(help);
-            Some(error.with_related(Site { def, node }, format!("`{name}` is declared here")))
-        },
-    )
 }
 
 /// A shortest path that a `use` in `scope` can name the item by.

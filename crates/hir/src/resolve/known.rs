@@ -71,6 +71,10 @@ pub(crate) fn is_planned_in_library(name: &str) -> bool {
     lists(PLANNED_IN_LIBRARY, name)
 }
 
+pub(crate) fn is_macro(name: &str) -> bool {
+    lists(MACROS, name)
+}
+
 pub(crate) fn is_planned_macro(name: &str) -> bool {
     lists(PLANNED_MACROS, name)
 }

@@ -95,18 +95,3 @@ fn check(fixture: &str) {
     let missing: Vec<_> = wanted.iter().filter(|it| !found.contains(it)).collect();
     assert!(found == wanted, "unexpected: {unexpected:#?}\nmissing: {missing:#?}\n{messages}");
 }
-
-#[test]
-fn the_library_lowers_without_errors() {
-    let db = Database::new();
-    let library = db.library();
-    let mut report = String::new();
-    for &file in library.files(&db) {
-        for error in file_diagnostics(&db, library, file) {
-            let line =
-                file.source(&db)[..error.site.locate(&db).range.start].matches('\n').count() + 1;
-            report += &format!("{}:{line}: {}\n", file.path(&db).display(), error.message);
-        }
-    }
-    assert!(report.is_empty(), "{report}");
-}

@@ -174,6 +174,7 @@ fn patterns_and_labels() {
             while true { break 1; } //~ type-mismatch
             break; //~ syntax
         }
+        fn g<const N: u8>() { let N = 1; } //~ ill-formed-type
         const C: u8 = return 1; //~ syntax
         ",
     );
@@ -229,19 +230,33 @@ fn errors_say_what_to_do() {
         &mut db,
         "mod shapes { pub fn circle() {} fn square() {} pub struct Point { x: u8 } pub struct Id(u8); }
         use shapes::Id;
+        use serde::Serialize;
+        struct Account { total: u8 }
+        impl Account { fn new() {} fn get(&self, count: u8) { total; get(); new(); cuont; { let z = 1; } z; println(); } }
         fn outer<T>(a: u8) { Id(1); fn inner() { a; T::new(); } }
         use std::colections::HashMap as Map;
         fn main() { HashMap::new(); shapes::cirlce(); circle(); shapes::square(); shapes::Point; mian(); }",
     );
-    let lines =
-        errors(&db, krate).into_iter().map(|it| format!("{}: {}\n", it.message, it.help.unwrap()));
+    let lines = errors(&db, krate)
+        .into_iter()
+        .map(|it| format!("{}: {}\n", it.message, it.help.unwrap_or_default()));
     expect![[r#"
+        cannot find `serde` in this scope: another crate needs an entry under `[dependencies]` in `teras.toml`
         cannot find `colections` in `std`: did you mean `collections`?
+        cannot find `total` in this scope: the field is `self.total`
+        cannot find `get` in this scope: write `self.get`
+        cannot find `new` in this scope: write `Self::new`
+        cannot find `cuont` in this scope: did you mean `count`?
+        cannot find `z` in this scope: a variable lasts from its `let` to the end of that block
+        cannot find `println` in this scope: `println` is a macro: write `println!`
+        `Id(…)` is private here, because a field of `Id` is: declare its fields `pub`, or give it a function that builds it
+        an item inside `outer` cannot use its `a`: pass it as an argument, or use a closure
+        an item inside `outer` cannot use its `T`: give the inner item a generic parameter of its own
         cannot find `HashMap` in this scope: import it: `use std::collections::HashMap;`
         cannot find `cirlce` in `shapes`: did you mean `circle`?
         cannot find `circle` in this scope: import it: `use crate::shapes::circle;`
         function `square` is private: declare it `pub` to use it here
-        expected a value, found struct `Point`: write `Point { … }`
+        expected a value, found struct `Point`: its functions are called as `Point::function(…)`
         cannot find `mian` in this scope: did you mean `main`?
     "#]]
     .assert_eq(&lines.collect::<String>());

@@ -115,3 +115,13 @@ fn a_syntax_error_casts_doubt_on_its_own_line_and_header() {
     );
     assert!(errors(&db, krate).iter().all(|error| !error.message.contains("find `Garbled`")));
 }
+
+#[test]
+fn files_that_multiply_are_a_limit() {
+    let fork = |next| format!("#[path = '{next}'] mod a; #[path = '{next}'] mod b;\n//- {next}\n");
+    let mut db = small_database();
+    let krate = load(&mut db, &(0..40).map(fork).collect::<String>().replace('\'', "\""));
+    let at_root = teras_hir::diagnostic::file_diagnostics(&db, krate, krate.root(&db));
+    assert_eq!(at_root.iter().map(|it| it.code).collect::<Vec<_>>(), [Code::LimitExceeded]);
+    assert!(krate.defs(&db).len() < 6_000);
+}
