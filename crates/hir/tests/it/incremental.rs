@@ -74,7 +74,7 @@ fn the_library_is_parsed_as_far_as_it_is_used() {
                 usize::from(format!("{database_key:?}").starts_with("scan("));
         }
     };
-    let db = Database::custom(Some(&[("lib.teras", &library)]), Some(Box::new(hook)));
+    let db = Database::custom(Some(&[("lib.teras", library)]), Some(Box::new(hook)));
     let (krate, first) = (db.library(), db.library().impls(&db)[0]);
     assert!(lang_item(&db, LangItem::Start).is_some());
     assert_eq!(teras_hir::signature(&db, first).generics.len(), 1);
