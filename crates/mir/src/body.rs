@@ -248,6 +248,15 @@ impl Place {
         self.projections.last().map_or_else(|| body.locals[self.local].ty, |step| step.ty)
     }
 
+    /// Whether `other` is this place, a part of it, or reached through it.
+    pub(crate) fn leads_to(&self, other: &Place) -> bool {
+        self.local == other.local && other.projections.starts_with(&self.projections)
+    }
+
+    pub(crate) fn overlaps(&self, other: &Place) -> bool {
+        self.leads_to(other) || other.leads_to(self)
+    }
+
     pub fn project(mut self, kind: ProjectionKind, ty: Ty) -> Place {
         self.projections.push(Projection { kind, ty });
         self

@@ -14,6 +14,7 @@ mod graph;
 mod lints;
 mod moves;
 mod mutability;
+mod packed;
 mod pattern;
 mod pretty;
 mod scalar;
@@ -72,6 +73,7 @@ fn checked(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
         let initialization = Initialization::new(&types, draft);
         if !source.has_syntax_error {
             mutability.check(&names, &initialization);
+            diagnostics.extend(packed::check(&names));
             diagnostics.extend(moves::check(&names, &initialization, drafts.is_broken));
         }
     }

@@ -5,6 +5,7 @@ mod coverage;
 mod lower;
 mod witness;
 
+pub(crate) use constant::constant_pattern;
 pub(crate) use coverage::{Coverage, coverage};
 pub(crate) use lower::lower;
 use teras_hir::store::{BindingId, Mutability};

@@ -47,6 +47,10 @@ impl Domain {
         })
     }
 
+    pub fn bytes(self) -> u32 {
+        self.width / 8
+    }
+
     pub fn truncate(self, bits: u128) -> u128 {
         bits & (u128::MAX >> (128 - self.width))
     }

@@ -41,6 +41,7 @@ impl Builder<'_> {
         tested: &TestedPlaces,
         scrutinee: Site,
     ) {
+        let bound: Vec<Place> = bindings.iter().filter_map(|bound| bound.place.clone()).collect();
         // A variable that gives no power over the matched value can be bound at once.
         let (early, late): (Vec<Bound>, Vec<Bound>) = bindings.into_iter().partition(|bound| {
             let is_mutable = self.cx.store.bindings[bound.binding].is_mutable;
@@ -57,7 +58,7 @@ impl Builder<'_> {
         let first = self.start_block(site);
         let (passed, failed) = (self.new_block(), self.new_block());
         self.branch(guard, passed, failed);
-        self.check_guard(first, tested, scrutinee);
+        self.check_guard(first, tested, &bound, scrutinee);
         self.current = failed;
         self.exit_to(refused, site);
 
@@ -82,30 +83,32 @@ impl Builder<'_> {
         self.pointers.insert(reference, Pointee::GuardVariable(bound.binding));
     }
 
-    /// The guard's code is in the blocks from `first` on.
-    fn check_guard(&self, first: BlockId, tested: &TestedPlaces, scrutinee: Site) {
+    fn check_guard(&self, first: BlockId, tested: &TestedPlaces, bound: &[Place], scrutinee: Site) {
+        self.changes_since(first, |place, verb, site| {
+            if tested.0.contains(&place) || bound.iter().any(|bound| place.overlaps(bound)) {
+                let message = format!("a guard cannot {verb} the value that is being matched");
+                let error = Diagnostic::error(Code::BorrowConflict, site, message)
+                    .with_label(format!("this may {verb} it"))
+                    .with_related(
+                        scrutinee,
+                        "it is matched here, and the arms rely on what was seen",
+                    );
+                self.cx.report(error.with_help("do this before the `match`, or inside the arm"));
+            }
+        });
+    }
+
+    /// Visits each place that the code from block `first` on moves or may change, with that verb.
+    pub(super) fn changes_since(&self, first: BlockId, mut visit: impl FnMut(Place, &str, Site)) {
         if self.cx.is_broken() {
             return;
         }
         for block in index(first)..self.body.blocks.len() {
-            self.body.blocks[BlockId::from_raw((block as u32).into())].accesses(|_, access| {
-                let verb = match access.kind {
-                    AccessKind::Move => "move",
-                    _ if access.is_mutation() => "change",
-                    _ => return,
-                };
-                if tested.0.contains(&access.place()) {
-                    let message = format!("a guard cannot {verb} the value that is being matched");
-                    self.cx.report(
-                        Diagnostic::error(Code::BorrowConflict, access.site, message)
-                            .with_label(format!("this may {verb} it"))
-                            .with_related(
-                                scrutinee,
-                                "it is matched here, and other arms rely on what was seen",
-                            )
-                            .with_help("do this before the `match`, or inside the arm"),
-                    );
-                }
+            let block = &self.body.blocks[BlockId::from_raw((block as u32).into())];
+            block.accesses(|_, access| match access.kind {
+                AccessKind::Move => visit(access.place(), "move", access.site),
+                _ if access.is_mutation() => visit(access.place(), "change", access.site),
+                _ => {}
             });
         }
     }

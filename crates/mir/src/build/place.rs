@@ -2,7 +2,7 @@
 
 use teras_hir::signature::SignatureKind;
 use teras_hir::store::{BindingId, Expr, ExprId, Mutability};
-use teras_hir::{DefId, DefKind, LangItem, Site};
+use teras_hir::{Code, DefId, DefKind, Diagnostic, LangItem, Site};
 use teras_ty::infer::{self, Adjust};
 use teras_ty::{IntTy, Ty, TyKind};
 
@@ -77,7 +77,7 @@ impl<'a> Builder<'a> {
                 let promotes = promotes && self.is_promotable(index);
                 let base = self.place_promoting(self.value(base), promotes);
                 let position = self.temporary(types::integer(IntTy::Usize), self.site(index));
-                self.evaluate(position, index);
+                self.evaluate_index(position, index, &base);
                 types::element(self.place_ty(&base))?;
                 Some(base.project(ProjectionKind::Index(position), ty))
             }
@@ -85,6 +85,33 @@ impl<'a> Builder<'a> {
                 .named_static(expr)
                 .map(|def| self.static_place(def, ty, self.cx.expr_site(expr))),
         }
+    }
+
+    /// In `a[i][j]`, `j` may not replace the pointer to the slice that `i` has already picked from.
+    fn evaluate_index(&mut self, position: Local, index: Value<'a>, base: &Place) {
+        let last = |test: fn(&Projection) -> bool, end: usize| {
+            base.projections[..end].iter().rposition(test)
+        };
+        let pointer =
+            last(|step| matches!(step.kind, ProjectionKind::Index(_)), base.projections.len())
+                .filter(|&at| {
+                    at > 0 && matches!(base.projections[at - 1].ty.kind(), TyKind::Slice(_))
+                })
+                .and_then(|at| last(|step| step.kind == ProjectionKind::Deref, at));
+        let Some(pointer) = pointer.filter(|_| !self.is_inert(index)) else {
+            return self.evaluate(position, index);
+        };
+        let pointer =
+            Place { local: base.local, projections: base.projections[..pointer].to_vec() };
+        let first = self.start_block(self.site(index));
+        self.evaluate(position, index);
+        self.changes_since(first, |place, verb, site| {
+            if place.leads_to(&pointer) {
+                let message = format!("an index cannot {verb} what is being indexed");
+                let error = Diagnostic::error(Code::BorrowConflict, site, message);
+                self.cx.report(error.with_help("compute the index in a statement of its own"));
+            }
+        });
     }
 
     pub(super) fn variable_place(&mut self, binding: BindingId) -> Place {

@@ -9,6 +9,7 @@ use super::Builder;
 use super::scope::Extent;
 use super::value::Value;
 use crate::body::Constant;
+use crate::pattern::{Pattern, PatternKind, constant_pattern};
 use crate::scalar::Domain;
 
 impl<'a> Builder<'a> {
@@ -75,11 +76,17 @@ impl<'a> Builder<'a> {
         }
         let (expr, ty) = (value.expr, self.ty(value));
         let part = |expr: &ExprId| self.is_promotable(self.value(*expr));
-        let is_plain_adt = || !self.cx.types.has_destructor(ty) && !self.is_cell(ty);
-        let is_inert_type = || !self.cx.types.needs_drop(ty) && !self.cx.types.may_hold_cell(ty);
+        let is_plain_adt = || self.is_plain(ty);
+        let is_inert_type = || self.is_inert_type(ty);
         let in_constant = !self.is_closure && self.cx.def.kind(self.cx.db) != DefKind::Function;
         match self.constant(value) {
-            Some(Constant::Item(..)) => return is_inert_type(),
+            Some(Constant::Item(def, args)) => {
+                return is_inert_type()
+                    || self.is_inert_value(&Pattern {
+                        ty,
+                        kind: constant_pattern(self.cx, def, args, ty),
+                    });
+            }
             Some(_) => return true,
             None => {}
         }
@@ -121,9 +128,29 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn is_cell(&self, ty: Ty) -> bool {
+    fn is_inert_type(&self, ty: Ty) -> bool {
+        !self.cx.types.needs_drop(ty) && !self.cx.types.may_hold_cell(ty)
+    }
+
+    /// Whether a constant, spelled out, holds no cell and nothing to drop, as `None` never does.
+    fn is_inert_value(&self, value: &Pattern) -> bool {
+        match &value.kind {
+            PatternKind::Variant { fields, .. } => {
+                self.is_plain(value.ty)
+                    && fields.iter().all(|(_, field)| self.is_inert_value(field))
+            }
+            PatternKind::Slice { prefix, .. } => {
+                prefix.iter().all(|item| self.is_inert_value(item))
+            }
+            _ => self.is_inert_type(value.ty),
+        }
+    }
+
+    /// Whether the type adds neither a destructor nor a cell to what its fields have.
+    fn is_plain(&self, ty: Ty) -> bool {
         let cell = teras_hir::lang_item(self.cx.db, teras_hir::LangItem::UnsafeCell);
-        matches!(ty.kind(), TyKind::Adt(adt, _) if Some(adt) == cell)
+        !self.cx.types.has_destructor(ty)
+            && !matches!(ty.kind(), TyKind::Adt(adt, _) if Some(adt) == cell)
     }
 
     fn is_safe_divisor(&self, divisor: ExprId) -> bool {

@@ -50,7 +50,7 @@ fn exact_slice(prefix: Vec<Pattern>) -> PatternKind {
 }
 
 /// The pattern that spells out a constant's value, so that it counts towards exhaustiveness.
-pub(super) fn constant_pattern(cx: &Context, def: DefId, args: Args, ty: Ty) -> PatternKind {
+pub(crate) fn constant_pattern(cx: &Context, def: DefId, args: Args, ty: Ty) -> PatternKind {
     expand(cx, def, args, ty, &Cell::new(MAX_PARTS))
         .unwrap_or(PatternKind::Equal(Constant::Item(def, args)))
 }
