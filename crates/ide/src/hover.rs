@@ -230,7 +230,13 @@ fn with_call(db: &dyn Db, def: DefId, call: ExprId, mut hover: Hover) -> Hover {
     hover
 }
 
-fn field_docs(db: &dyn Db, def: DefId, base: ExprId, access: ExprId, span: &Span) -> Option<String> {
+fn field_docs(
+    db: &dyn Db,
+    def: DefId,
+    base: ExprId,
+    access: ExprId,
+    span: &Span,
+) -> Option<String> {
     let inference = infer(db, def);
     let adjusted = inference.adjustments.get(&base).and_then(|steps| steps.last());
     let owner = adjusted.map(|step| step.target).or(inference.expr_types.get(base).copied())?;

@@ -50,16 +50,24 @@ fn declassify_fits_where_the_value_stands() {
             fn plain(data: Labeled<u32, User>) -> u32 { declassify!(data, Public, "TODO") + 1 }
         Release `n` to Internal with declassify!
             fn internal(n: Labeled<u32, User>) -> Labeled<u32, Internal> { declassify!(n, Internal, "TODO") }
+        Release `n` to Public with declassify!
+            fn captured(n: Labeled<u32, User>) { println!("{n} and {n:>4} {}", 1, n = declassify!(n, Public, "TODO")); }
+        Release `name` to Public with declassify!
+            fn captured_and_kept(name: Name) -> Name { println!("{name}", name = declassify!(&name, Public, "TODO")); name }
         Release `name` to Public with declassify!
             fn shorthand(name: Name) -> Card { Card { name: declassify!(name, Public, "TODO") } }
         Release `name` to Public with declassify!
             fn moved(name: Name) -> String { declassify!(name, Public, "TODO") }
         Release `name` to Public with declassify!
             fn used_again(name: Name) -> Name { let _: String = declassify!(&name, Public, "TODO").clone(); name }
+        Release `staff.name` to Public with declassify!
+            fn borrowed(staff: &Staff) { println!("{}", declassify!(&staff.name, Public, "TODO")); }
         Release `&staff.name` to Public with declassify!
             fn argument(staff: &Staff) { show(declassify!(&staff.name, Public, "TODO")); }
         Release `h` to Public with declassify!
             fn branch(h: Labeled<bool, User>) { if declassify!(h, Public, "TODO") { println!("yes"); } }
+        Release `a` to Public with declassify!, and what goes with it
+            fn two(a: Labeled<u8, User>, b: Labeled<u8, User>) { println!("{a} {b}", a = declassify!(a, Public, "TODO"), b = declassify!(b, Public, "TODO")); }
     "#]].assert_eq(&offered);
 }
 
@@ -75,6 +83,9 @@ fn a_fix_adds_its_effect_to_the_rows_that_it_reaches() {
     expect![[r#"
         Release `n` to Public with declassify!
             fn own(n: Labeled<u32, User>) {Declassify<User, Public>} -> u32 { declassify!(n, Public, "TODO") }
+        Release `n` to Public with declassify!
+            fn inferred(n: Labeled<u32, User>) { println!("{n}", n = declassify!(n, Public, "TODO")); }
+            fn caller() {IO, Declassify<User, Public>} { inferred(1) }
         Clean `text` with sanitize!<SqlEscape>
             fn asks(text: Tainted<String, UserInput>) {Sanitize<SqlEscape>} { query(sanitize!<SqlEscape>(text)) }
     "#]].assert_eq(&offered);
@@ -107,11 +118,23 @@ fn sanitize_uses_the_sinks_sanitizer_or_offers_a_choice() {
         Clean `sanitize!<HtmlEscape>(text)` with sanitize!<SqlEscape>
             fn wrong(text: Input) { query(sanitize!<SqlEscape>(text)); }
         Clean `text` for HTML with sanitize!<HtmlEscape>
+            fn printed(text: Input) -> Input { println!("{text}", text = sanitize!<HtmlEscape>(&text)); text }
+        Clean `text` for SQL with sanitize!<SqlEscape>
+            fn printed(text: Input) -> Input { println!("{text}", text = sanitize!<SqlEscape>(&text)); text }
+        Clean `text` for a URL with sanitize!<UrlEncode>
+            fn printed(text: Input) -> Input { println!("{text}", text = sanitize!<UrlEncode>(&text)); text }
+        Clean `text` for HTML with sanitize!<HtmlEscape>
             fn returned(text: Input) -> String { sanitize!<HtmlEscape>(text).into_inner() }
         Clean `text` for SQL with sanitize!<SqlEscape>
             fn returned(text: Input) -> String { sanitize!<SqlEscape>(text).into_inner() }
         Clean `text` for a URL with sanitize!<UrlEncode>
             fn returned(text: Input) -> String { sanitize!<UrlEncode>(text).into_inner() }
+        Clean `n` for HTML with sanitize!<HtmlEscape>
+            fn number(n: Tainted<u32, UserInput>) { println!("{}", sanitize!<HtmlEscape>(n.to_string())); }
+        Clean `n` for SQL with sanitize!<SqlEscape>
+            fn number(n: Tainted<u32, UserInput>) { println!("{}", sanitize!<SqlEscape>(n.to_string())); }
+        Clean `n` for a URL with sanitize!<UrlEncode>
+            fn number(n: Tainted<u32, UserInput>) { println!("{}", sanitize!<UrlEncode>(n.to_string())); }
     "#]].assert_eq(&offered);
 }
 

@@ -109,7 +109,8 @@ fn items_show_their_declarations_effects_and_docs() {
         [LIMIT] const LIMIT: u32 = 10
             Value: u32
         nothing
-    "#]].assert_eq(&hovers(ITEMS));
+    "#]]
+    .assert_eq(&hovers(ITEMS));
 }
 
 #[test]

@@ -90,8 +90,10 @@ fn an_edit_reruns_only_what_it_can_change() {
             ("tax(amount: u64)", "tax(amount: u32)", &["net", "tax"]),
         ] {
             watched.edit(old, new);
-            assert_eq!(watched.ran("infer"), inferred, "after writing {new:?}");
-            assert_eq!(watched.ran("mir"), inferred, "after writing {new:?}");
+            // Types, then MIR, then labels.
+            for query in ["infer", "drafts", "levels"] {
+                assert_eq!(watched.ran(query), inferred, "`{query}` after writing {new:?}");
+            }
             watched.edit("", "");
         }
     });

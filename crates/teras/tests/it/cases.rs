@@ -1,5 +1,5 @@
-//! Runs every `.teras` file under `tests/cases`. `CASES=text,text` keeps those whose path has one
-//! of the texts.
+//! Runs every `.teras` file under `tests/cases` and `examples`, and every `rust` block of the docs.
+//! `CASES=text,text` keeps those whose path has one of the texts.
 //!
 //! | mark | meaning |
 //! |---|---|
@@ -26,10 +26,14 @@ use crate::support::{Folder, finish, repository, teras};
 
 #[test]
 fn cases() {
-    let root = repository().join("tests/cases");
-    let name = |case: &Path| case.strip_prefix(&root).unwrap().display().to_string();
+    let (root, blocks) = (repository(), blocks_of_docs());
+    let name = |case: &Path| {
+        let below = case.strip_prefix(blocks.path()).or(case.strip_prefix(&root));
+        below.unwrap().display().to_string()
+    };
     let filter = std::env::var("CASES").unwrap_or_default();
-    let mut cases = sources_under(&root);
+    let folders = [root.join("tests/cases"), root.join("examples"), blocks.path().to_owned()];
+    let mut cases: Vec<_> = folders.iter().flat_map(|folder| sources_under(folder)).collect();
     cases.retain(|case| filter.split(',').any(|text| name(case).contains(text)));
     assert!(!cases.is_empty(), "no case matches `{filter}`");
 
@@ -70,6 +74,22 @@ fn a_case_fails_when_its_marks_are_wrong() {
     assert!(faults_of("fn f() { nothing(); }").starts_with("line 1: unexpected error"));
     assert!(faults_of("fn main() { println!(\"a\"); }\n//> b").starts_with("output line 1"));
     assert!(faults_of("fn main() {}\n//@ exit 3").starts_with("run ended with Some(0)"));
+}
+
+/// One file for each block, in which its lines have the numbers that they have on their page.
+fn blocks_of_docs() -> Folder {
+    let (root, folder) = (repository(), Folder::with(&[]));
+    let pages = root.join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    for page in pages.filter(|page| page.extension().is_some_and(|it| it == "md")) {
+        let text = std::fs::read_to_string(&page).unwrap();
+        let lines: Vec<&str> = text.lines().collect();
+        for start in (1..=lines.len()).filter(|&start| lines[start - 1] == "```rust") {
+            let block = lines[start..].split(|&line| line == "```").next().unwrap().join("\n");
+            let name = format!("{}/{start}.teras", page.strip_prefix(&root).unwrap().display());
+            folder.write(&name, "\n".repeat(start) + &block);
+        }
+    }
+    folder
 }
 
 fn sources_under(folder: &Path) -> Vec<PathBuf> {

@@ -96,7 +96,7 @@ fn a_leak_is_explained_step_by_step() {
     assert_eq!(checked.status, Some(1));
     expect![[r#"
         error[label-leak]: User data reaches Public output
-          --> pay.teras:11:5
+          --> pay.teras:11:26
            |
          2 |     salary: Labeled<u64, User>,
            |                          ---- 1. `salary` is declared User
@@ -107,12 +107,13 @@ fn a_leak_is_explained_step_by_step() {
            |         ---- 3. so whether `band` is assigned reveals it
         10 |     }
         11 |     println!("band: {}", band);
-           |     ^^^^^^^^^^^^^^^^^^^^^^^^^^ 4. so whether this prints reveals it
+           |                          ^^^^ 4. and `band` is printed here
            |
-           = help: if this may be public, say why: `declassify!(…, Public, "…")`
+           = help: if this may be public, say why: `declassify!(band, Public, "…")`
 
         1 error
-    "#]].assert_eq(&checked.stderr);
+    "#]]
+    .assert_eq(&checked.stderr);
 }
 
 #[test]
@@ -233,7 +234,8 @@ fn why_prints_the_type_and_its_reasons() {
         Effects: {IO}
 
         There is no value, type or item at pay.teras:4:1.
-    "#]].assert_eq(&["11:26", "5:4", "4:1"].map(answer).join("\n"));
+    "#]]
+    .assert_eq(&["11:26", "5:4", "4:1"].map(answer).join("\n"));
 }
 
 #[test]
@@ -269,7 +271,8 @@ mod tests {
         test tests::does_not_panic ... FAILED: it did not panic
         test tests::slow ... ignored
         2 passed, 3 failed, 1 ignored
-    "#]].assert_eq(&all.stdout);
+    "#]]
+    .assert_eq(&all.stdout);
     let one = call(&folder, "test a.teras --filter passes --show-output");
     assert_eq!(one.status, Some(0));
     assert_eq!(one.stdout, "test tests::passes ... ok\n    quiet\n1 passed, 0 failed, 0 ignored\n");
