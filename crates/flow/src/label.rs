@@ -55,7 +55,11 @@ pub struct Order {
 
 impl Order {
     pub fn of(db: &dyn Db, def: DefId) -> Order {
-        let assumed = traits::assumptions(db, def).iter().filter_map(|predicate| match predicate {
+        Order::assuming(traits::assumptions(db, def))
+    }
+
+    pub fn assuming(predicates: &[Predicate]) -> Order {
+        let assumed = predicates.iter().filter_map(|predicate| match predicate {
             Predicate::Below(lower, upper) => Some((*lower, *upper)),
             _ => None,
         });

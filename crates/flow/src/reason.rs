@@ -60,6 +60,8 @@ pub enum Declared {
     Bound(DefId),
     /// The borrow state of a cell that holds `()`.
     EmptyCell,
+    /// Shared state in a value that `Any` can turn into a type without labels.
+    Erased,
     /// A type or a level inside the expression at `met_at`.
     Expression,
 }

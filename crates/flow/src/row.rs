@@ -139,6 +139,7 @@ impl<'a> Reader<'a> {
             Fact::ReachesAnything
             | Fact::Static(_)
             | Fact::Inspects(_)
+            | Fact::Exposes(_)
             | Fact::MayMutate
             | Fact::Deferred(_)
             | Fact::RunsClosure(_) => {}

@@ -126,6 +126,19 @@ pub fn trait_shares_its_types(db: &dyn Db, trait_def: DefId) -> bool {
         })
 }
 
+/// Whether a trait, like `Default`, has no way to be given a value of its type.
+#[salsa::tracked(returns(copy))]
+pub fn only_makes_values(db: &dyn Db, trait_def: DefId) -> bool {
+    let takes_nothing = |item: &DefId| match item.kind(db) {
+        DefKind::Function => decl::fn_sig(db, *item).params.is_empty(),
+        kind => kind == DefKind::Const,
+    };
+    decl::generics(db, trait_def).params.len() == 1
+        && !trait_def.children(db).is_empty()
+        && trait_def.children(db).iter().all(takes_nothing)
+        && !trait_shares_its_types(db, trait_def)
+}
+
 fn blank(db: &dyn Db, def: DefId) -> Contents {
     let params = vec![Reach::default(); decl::generics(db, def).params.len()];
     Contents { params, ..Contents::default() }
@@ -181,7 +194,8 @@ impl<'db> Survey<'db> {
             found.destructor_writes |= found.lends;
             found.has_own_destructor |= !adt.is_in_library(db);
             found.destructor_has_bounds |= decl::predicates(db, drop).iter().any(|predicate| {
-                matches!(predicate, Predicate::Trait(bound, _) if !is_marker(db, bound.def))
+                matches!(predicate, Predicate::Below(..))
+                    || matches!(predicate, Predicate::Trait(bound, _) if !is_marker(db, bound.def))
             });
         }
         self.known.insert(adt, found.clone()) != Some(found)

@@ -1,10 +1,14 @@
 //! Turns the MIR of one item, closures included, into its constraint graph.
 
 mod bounds;
+mod callables;
 mod calls;
 mod conformance;
+mod headers;
 mod labels;
+mod lift;
 mod places;
+mod projections;
 mod refine;
 mod relate;
 mod statements;
@@ -19,8 +23,8 @@ use teras_mir::{Bodies, Body, Local, LocalKind, TerminatorKind};
 use teras_ty::infer::{Inference, infer};
 use teras_ty::{Level, Ty, decl};
 
-pub use self::calls::{Cell, Lift, LiftKind};
 pub use self::conformance::implemented_item;
+pub use self::lift::{Cell, Lift, LiftKind};
 use self::written::{Plain, Position};
 use crate::control::{self, ControlFlow};
 use crate::graph::{Graph, NodeId, Nodes, WhyId};
@@ -89,7 +93,7 @@ pub struct Builder<'db> {
     why: WhyId,
     /// The level at which the current block runs; `None` is Public.
     context: Option<NodeId>,
-    call: calls::CallState,
+    call: lift::CallState,
     pending: refine::Pending,
 }
 
@@ -111,7 +115,7 @@ impl<'db> Builder<'db> {
             site,
             why,
             context: None,
-            call: calls::CallState::default(),
+            call: lift::CallState::default(),
             pending: refine::Pending::default(),
         }
     }

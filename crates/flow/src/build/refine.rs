@@ -132,7 +132,10 @@ impl Builder<'_> {
                 .flat_map(|arg| self.out.shapes.positions(*arg))
                 .collect::<Vec<_>>()
             {
-                if self.facts_of(runs).contains(&Fact::Inspects(self.out.shapes[position].ty)) {
+                let ty = self.out.shapes[position].ty;
+                if self.facts_of(runs).contains(&Fact::Exposes(ty)) {
+                    self.expose(position, lift.level);
+                } else if self.facts_of(runs).contains(&Fact::Inspects(ty)) {
                     self.flow_all(&self.out.shapes.tops(position), lift.level);
                 }
             }

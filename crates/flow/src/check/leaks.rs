@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 use teras_hir::{Code, Db, DefId, Diagnostic, FixHint, LangItem, Site};
-use teras_ty::{Fold, Level, Ty, TyKind, decl};
+use teras_ty::Level;
 
 use super::quiet::Listener;
 use crate::analysis::Analysis;
@@ -198,9 +198,13 @@ impl Leaks<'_> {
             Declared::Parameter(def, _)
             | Declared::Result(def)
             | Declared::Field(def, _)
-            | Declared::Item(def) => !def.is_in_library(self.db) && implemented_item(self.db, def).is_none(),
+            | Declared::Item(def) => {
+                !def.is_in_library(self.db) && implemented_item(self.db, def).is_none()
+            }
             Declared::Variable(_) => true,
-            Declared::Bound(_) | Declared::EmptyCell | Declared::Expression => false,
+            Declared::Bound(_) | Declared::EmptyCell | Declared::Erased | Declared::Expression => {
+                false
+            }
         };
         let wrapper = if self.dimension == Dimension::Level { "Labeled" } else { "Tainted" };
         is_own.then(|| {
@@ -392,31 +396,4 @@ fn advice_for(db: &dyn Db, fact: Fact) -> Option<String> {
         ),
         _ => None,
     }
-}
-
-/// What `main` or a test returns is printed, and becomes the exit status.
-pub fn check_exit_status(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
-    if !(def.name(db) == "main" && def.krate(db).main(db) == Some(def) || def.has_attr(db, "test"))
-    {
-        return;
-    }
-    let mut code = None;
-    decl::fn_sig(db, def).result.any_type(&mut |ty: Ty| {
-        code = match ty.kind() {
-            TyKind::Labeled(inner, level) if level != Level::Public && inner != Ty::unit() => {
-                Some(Code::LabelLeak)
-            }
-            TyKind::Tainted(inner, _) if inner != Ty::unit() => Some(Code::Unsanitized),
-            _ => None,
-        };
-        code.is_some()
-    });
-    let declaration = Declaration { of: Declared::Result(def), met_at: Site::name(def) };
-    let message = format!(
-        "the result of `{}` is output, so it can be neither labeled nor tainted",
-        def.name(db)
-    );
-    found.extend(code.map(|code| {
-        Diagnostic::error(code, explain::declared_site(db, declaration, None), message)
-    }));
 }

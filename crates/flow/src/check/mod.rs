@@ -1,5 +1,6 @@
 //! The errors that follow from an item's solved graphs and from its effects.
 
+mod declarations;
 mod deferred;
 mod leaks;
 mod quiet;
@@ -30,7 +31,7 @@ pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
         }
         if dimension == Dimension::Level {
             releases::check(db, solved, &mut found);
-            leaks::check_exit_status(db, def, &mut found);
+            declarations::check(db, def, &mut found);
             deferred::check(db, def, &mut found);
             rows::check(db, def, &mut found);
         }

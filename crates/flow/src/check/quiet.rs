@@ -1,8 +1,8 @@
 //! Whether anything below a label can tell that code ran.
 
 use teras_hir::store::Mutability;
-use teras_hir::{Db, DefId};
-use teras_ty::{Effect, Flags, Fold, Ty, TyKind, traits};
+use teras_hir::{Crate, Db, DefId, LangItem};
+use teras_ty::{Effect, Flags, Fold, Ty, TyKind, decl, traits};
 
 use crate::build::{Lift, LiftKind};
 use crate::effects::{self, Action, Fact, Instance, Runs};
@@ -42,7 +42,13 @@ impl Listener<'_> {
             Some(home) => effects::summary_within(db, home, runs),
             None => effects::summary(db, instance),
         };
-        if let Some(&fact) = facts.iter().find(|fact| fact.is_loud()) {
+        // No input can leave through a `dyn` value's destructor in a program with none that is heard.
+        let is_harmless = |fact: &Fact| {
+            matches!(fact, Fact::DropsDyn(_))
+                && self.dimension == Dimension::Taint
+                && !may_have_noisy_destructors(db, self.def.krate(db))
+        };
+        if let Some(&fact) = facts.iter().find(|fact| fact.is_loud() && !is_harmless(fact)) {
             return Some((Noise { fact, under: Some(instance), settled: None }, self.label[0]));
         }
         let is_shared =
@@ -104,4 +110,25 @@ impl Listener<'_> {
             _ => false,
         }
     }
+}
+
+/// A crate without `main` may become part of any program.
+#[salsa::tracked(returns(copy))]
+fn may_have_noisy_destructors(db: &dyn Db, krate: Crate) -> bool {
+    let crates =
+        krate.dependencies(db).iter().chain([&krate]).filter(|each| **each != db.library());
+    let is_destructor = |item: &&DefId| {
+        decl::impl_trait_ref(db, **item)
+            .is_some_and(|header| header.def.as_lang_item(db) == Some(LangItem::Drop))
+    };
+    let mut destructors = crates
+        .flat_map(|each| each.impls(db))
+        .filter(is_destructor)
+        .flat_map(|item| item.children(db));
+    krate.main(db).is_none() || destructors.any(|&drop| {
+        let runs = Runs::Body(drop, decl::generics(db, drop).identity);
+        let lends = matches!(decl::fn_sig(db, drop).params.first().map(|own| own.erase().kind()), Some(TyKind::Ref(.., own))
+            if matches!(own.kind(), TyKind::Adt(adt, _) if usage::contents(db, adt).lends));
+        lends || effects::summary(db, Instance::new(db, drop, runs)).iter().any(Fact::may_be_heard)
+    })
 }

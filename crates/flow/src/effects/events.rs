@@ -144,6 +144,7 @@ impl Events<'_> {
             Fact::Write(ty) => Fact::Write(ty.map(apply)),
             Fact::Static(ty) => Fact::Static(apply(ty)),
             Fact::Inspects(ty) => Fact::Inspects(apply(ty)),
+            Fact::Exposes(ty) => Fact::Exposes(apply(ty)),
             other => other,
         }
     }
@@ -166,8 +167,9 @@ impl Events<'_> {
                 Action::Supplies(atom) => (None, facts_of_atom(def, atom)),
                 Action::Hides(..) => continue,
             };
-            for fact in
-                facts.into_iter().filter(|fact| !has_row || matches!(fact, Fact::Inspects(_)))
+            for fact in facts
+                .into_iter()
+                .filter(|fact| !has_row || matches!(fact, Fact::Inspects(_) | Fact::Exposes(_)))
             {
                 self.does(self.applied(fact, args));
             }

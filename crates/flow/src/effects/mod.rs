@@ -59,7 +59,10 @@ pub enum Fact {
     ReachesAnything,
     /// It uses a static of this type.
     Static(Ty),
+    /// It looks at the outermost position of a generic argument, without a bound.
     Inspects(Ty),
+    /// It lets `Any` convert a generic argument.
+    Exposes(Ty),
     /// It calls a `dyn` value for which no row is written.
     Dynamic,
     DropsDyn(Ty),
@@ -84,7 +87,7 @@ impl Fact {
             Io | Sink(_) | Dynamic | DropsDyn(_) | Unbounded(_) | MayMutate | RowParam(_)
             | TooLarge => true,
             Sanitize(_) | Declassify(..) | Releases(..) | Write(_) | ReachesAnything
-            | Static(_) | Inspects(_) | Deferred(_) | RunsClosure(_) => false,
+            | Static(_) | Inspects(_) | Exposes(_) | Deferred(_) | RunsClosure(_) => false,
         }
     }
 

@@ -5,7 +5,7 @@ use teras_hir::{Db, DefId, DefKind, Site};
 use teras_mir::{
     Body, Callee, CastKind, Constant, Operand, OperandKind, Rvalue, StatementKind, TerminatorKind,
 };
-use teras_ty::{Fold, Ty, TyKind, traits};
+use teras_ty::{Fold, Predicate, Ty, TyKind, decl, traits};
 
 use super::{Fact, Runs, is_fn_trait};
 use crate::build::LiftKind;
@@ -41,7 +41,15 @@ pub fn actions(db: &dyn Db, def: DefId, closure: Option<ExprId>) -> Vec<(Site, A
                 };
                 let statics =
                     operands(value).into_iter().filter_map(|operand| used_static(db, operand));
-                found.extend(statics.chain(own).map(|action| (statement.site, action)));
+                let exposed = match own {
+                    Some(Action::Hides(hidden, shown)) if hidden.has_params() => {
+                        exposed_by_object(db, hidden, shown)
+                    }
+                    _ => Vec::new(),
+                };
+                found.extend(
+                    statics.chain(own).chain(exposed).map(|action| (statement.site, action)),
+                );
             }
         }
         let mut add = |action| found.push((block.terminator.site, action));
@@ -50,6 +58,20 @@ pub fn actions(db: &dyn Db, def: DefId, closure: Option<ExprId>) -> Vec<(Site, A
                 args.iter().filter_map(|operand| used_static(db, operand)).for_each(&mut add);
                 if let Callee::Item { def, args, .. } = *callee {
                     add(Action::Runs(Runs::Call(def, args)));
+                    if args.has_params() {
+                        let bounds =
+                            decl::predicates(db, def).iter().filter_map(
+                                |predicate| match predicate {
+                                    Predicate::Trait(bound, _)
+                                        if bound.def.has_attr(db, "inspects") =>
+                                    {
+                                        Some(bound.self_ty())
+                                    }
+                                    _ => None,
+                                },
+                            );
+                        bounds.flat_map(|ty| exposed(ty.substitute(&args))).for_each(&mut add);
+                    }
                     let inspected =
                         args.iter().filter_map(|arg| arg.as_type()).filter(|ty| ty.has_params());
                     for ty in inspected.filter(|_| def.has_attr(db, "inspects")) {
@@ -141,6 +163,28 @@ fn used_static(db: &dyn Db, operand: &Operand) -> Option<Action> {
         }
         _ => None,
     }
+}
+
+fn exposed_by_object(db: &dyn Db, hidden: Ty, shown: Ty) -> Vec<Action> {
+    let TyKind::Dyn(object) = shown.kind() else { return Vec::new() };
+    let traits =
+        object.trait_ref(hidden).map_or(Vec::new(), |principal| traits::supertraits(db, principal));
+    if traits.iter().any(|each| each.def.has_attr(db, "inspects")) {
+        exposed(hidden)
+    } else {
+        Vec::new()
+    }
+}
+
+/// Says that `Any` can convert each generic part of a type.
+fn exposed(ty: Ty) -> Vec<Action> {
+    let mut found = Vec::new();
+    ty.any_type(&mut |part| {
+        let is_generic = matches!(part.kind(), TyKind::Param(_) | TyKind::Projection(..));
+        found.extend(is_generic.then_some(Action::Does(Fact::Exposes(part))));
+        false
+    });
+    found
 }
 
 /// An address differs from run to run, so reading one is input.

@@ -49,6 +49,7 @@ pub fn noise_verb(db: &dyn Db, noise: &Noise) -> String {
         Fact::ReachesAnything
         | Fact::Static(_)
         | Fact::Inspects(_)
+        | Fact::Exposes(_)
         | Fact::Deferred(_)
         | Fact::RunsClosure(_) => "has an effect".to_string(),
     }

@@ -136,6 +136,7 @@ pub fn describe_place(db: &dyn Db, declaration: Declaration) -> String {
             DefKind::TypeAlias => format!("`{}`", display::item_name(db, def)),
             _ => format!("a type in the bounds of `{}`", def.name(db)),
         },
+        Declared::Erased => "shared state inside an `Any`".to_string(),
         Declared::EmptyCell => "a cell of `()`".to_string(),
         Declared::Expression => "this value".to_string(),
     }
