@@ -44,9 +44,10 @@ impl Listener<'_> {
         };
         // No input can leave through a `dyn` value's destructor in a program with none that is heard.
         let is_harmless = |fact: &Fact| {
-            matches!(fact, Fact::DropsDyn(_))
-                && self.dimension == Dimension::Taint
-                && !may_have_noisy_destructors(db, self.def.krate(db))
+            let Fact::DropsDyn(object) = *fact else { return false };
+            self.is_pure_closure(runs, object)
+                || self.dimension == Dimension::Taint
+                    && !may_have_noisy_destructors(db, self.def.krate(db))
         };
         if let Some(&fact) = facts.iter().find(|fact| fact.is_loud() && !is_harmless(fact)) {
             return Some((Noise { fact, under: Some(instance), settled: None }, self.label[0]));
@@ -64,6 +65,26 @@ impl Listener<'_> {
                 self.above(&write.label)?,
             ))
         })
+    }
+
+    /// Whether the code only drops containers of a `dyn` closure whose row, here, is always `{}`.
+    fn is_pure_closure(&self, runs: Runs, object: Ty) -> bool {
+        let db = self.db;
+        let (Runs::Drop(dropped), TyKind::Dyn(bounds)) = (runs, object.kind()) else {
+            return false;
+        };
+        let mut may_hide_one = |ty: Ty| match ty.kind() {
+            TyKind::Adt(adt, _) => !adt.is_in_library(db),
+            kind => matches!(kind, TyKind::Closure(..) | TyKind::Opaque(..)),
+        };
+        let Some(rows) = crate::analysis::analysis(db, self.def, Dimension::Row) else {
+            return false;
+        };
+        let held = rows.constraints.shapes.all().iter().filter(|shape| shape.ty == object);
+        let row = rows.solution.join(held.filter_map(|shape| shape.node));
+        bounds.principal.is_some_and(|(def, _)| effects::is_fn_trait(db, def))
+            && !dropped.any_type(&mut may_hide_one)
+            && row.iter().all(|atom| matches!(atom, Atom::Runs(_)))
     }
 
     fn above(&self, cell: &Label) -> Option<Atom> {
