@@ -74,7 +74,13 @@ impl Linter<'_> {
             if binding.is_hidden || name.starts_with('_') {
                 continue;
             }
-            if !read.contains(&id) && name != "self" {
+            if let Some(variant) = self.variant_named_like(id) {
+                let message = format!(
+                    "`{name}` here is a new variable that matches anything, not the variant"
+                );
+                let warning = Diagnostic::warning(Code::UnusedVariable, site, message);
+                self.warnings.push(warning.with_help(format!("write `{variant}`")));
+            } else if !read.contains(&id) && name != "self" {
                 let message = match assigned.contains(&id) {
                     true => format!("`{name}` is assigned but never read"),
                     false => format!("`{name}` is never used"),
@@ -91,6 +97,20 @@ impl Linter<'_> {
                 self.warnings.push(warning.with_help("remove its `mut`"));
             }
         }
+    }
+
+    /// The path of the variant that a variable of its enum's type was probably meant to be.
+    fn variant_named_like(&self, binding: BindingId) -> Option<String> {
+        let mut ty = *self.inference.binding_types.get(binding)?;
+        while let TyKind::Ref(_, _, target) = ty.kind() {
+            ty = target;
+        }
+        let TyKind::Adt(adt, _) = ty.kind() else { return None };
+        let name = &self.store.bindings[binding].name;
+        let is_variant = name.starts_with(char::is_uppercase)
+            && self.types.is_enum(ty)
+            && self.types.variants(ty).iter().any(|variant| variant.def.name(self.db) == name);
+        is_variant.then(|| format!("{}::{name}", adt.name(self.db)))
     }
 
     fn unused_result(&mut self, statement: &Statement) {

@@ -155,6 +155,8 @@ fn warnings() {
         "fn fallible() -> Result<u8, u8> { Ok(1) }
         fn unused(a: u8, _b: u8, mut c: u8) -> u8 { let mut d = 0; d += 1; fallible(); _ = fallible(); c }
         fn dead(n: u8) -> u8 { match n { _ => return 1, 2 => return 2 }; 3 }
+        enum Way { Up, Down }
+        fn forgot(way: &Way) -> u8 { match way { Way::Up => 1, Down => 2 } }
         fn fine(mut n: u8, mut v: Vec<u8>) -> u8 { let mut add = || n += 1; add(); v[0] = n; v[0] }",
         expect![[r#"
             unused-result at <fallible()>: this `Result<u8, u8>` is ignored
@@ -169,6 +171,8 @@ fn warnings() {
               <_>: this pattern matches any value
             unreachable-code at <3>: this code can never run
               <match n { _ => return 1, 2 => return 2 }>: control never gets past this
+            unused-variable at <Down>: `Down` here is a new variable that matches anything, not the variant
+              help: write `Way::Down`
         "#]],
     );
 }
