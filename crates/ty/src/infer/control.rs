@@ -119,6 +119,12 @@ impl Checker<'_> {
             }
         };
         self.check_pat(pat, ty);
+        if let Some(value) = value
+            && self.out.pat_types[pat] == self.types.error
+            && ty != self.types.error
+        {
+            self.invalidate(value);
+        }
     }
 
     fn check_let_else(&mut self, otherwise: ExprId) {
