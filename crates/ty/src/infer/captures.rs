@@ -1,10 +1,11 @@
 //! What each closure captures and which traits it therefore has. Runs on final types.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use teras_hir::store::{BindingId, Expr, ExprId, Mutability};
 use teras_hir::{Code, DefId, LangItem, Node};
 
 use super::checker::{Checker, at, implements, reference, type_args};
+use super::closure::PointerUse;
 use super::uses::{Access, Demand, Place, Use, UseFinder};
 use super::{Capture, CaptureStep, ClosureKind};
 use crate::table::Cause;
@@ -52,10 +53,8 @@ impl Checker<'_> {
             self.captured_places(closure);
             self.check_is_finite(closure);
         }
-        for (closure, converted) in std::mem::take(&mut self.closures.as_pointers) {
-            self.check_captures_nothing(closure, converted);
-        }
-        let mut seen = rustc_hash::FxHashSet::default();
+        self.check_pointer_uses();
+        let mut seen = FxHashSet::default();
         loop {
             self.solve();
             let mut obligations = self.table.take_closure_obligations();
@@ -156,16 +155,32 @@ impl Checker<'_> {
         }
     }
 
-    fn check_captures_nothing(&mut self, closure: ExprId, converted: ExprId) {
-        let Some(first) = self.out.closures[&closure].captures.first() else { return };
-        let name = &self.store.bindings[first.binding].name;
-        let message = format!("a closure that captures `{name}` cannot become a `fn` pointer");
-        let error = self
-            .error(Code::TypeMismatch, at(converted), message)
-            .with_related(self.site(at(first.used_at)), format!("`{name}` is used here"))
-            .with_help("accept `impl Fn(…)` or `Box<dyn Fn(…)>` instead");
-        self.report(error);
-        self.invalidate(converted);
+    fn check_pointer_uses(&mut self) {
+        let mut reported = FxHashSet::default();
+        for PointerUse { closure, at: converted, first_branch } in
+            std::mem::take(&mut self.closures.as_pointers)
+        {
+            let Some(first) = self.out.closures[&closure].captures.first() else { continue };
+            let name = &self.store.bindings[first.binding].name;
+            let (message, help) = match first_branch {
+                Some(_) => (
+                    format!("these closures have no common type, since one captures `{name}`"),
+                    "put each in a `Box<dyn Fn(…)>`",
+                ),
+                None => (
+                    format!("a closure that captures `{name}` cannot become a `fn` pointer"),
+                    "accept `impl Fn(…)` or `Box<dyn Fn(…)>` instead",
+                ),
+            };
+            let error = self
+                .error(Code::TypeMismatch, at(self.value_of(converted)), message)
+                .with_related(self.site(at(first.used_at)), format!("`{name}` is used here"))
+                .with_help(help);
+            if reported.insert(first_branch.unwrap_or(converted)) {
+                self.report(error);
+            }
+            self.invalidate(converted);
+        }
     }
 
     fn check_closure_trait(&mut self, closure: ExprId, def: DefId, cause: Cause) {

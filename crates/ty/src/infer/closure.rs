@@ -17,11 +17,18 @@ pub(super) struct Closures {
     pub in_order: Vec<ExprId>,
     /// For each closure, its direct calls: the call, its callee and the closure's type.
     pub calls: FxHashMap<ExprId, Vec<(ExprId, ExprId, Ty)>>,
-    /// Each closure that becomes a function pointer, and where.
-    pub as_pointers: Vec<(ExprId, ExprId)>,
+    pub as_pointers: Vec<PointerUse>,
     /// The use of a variable that keeps a closure from being `Fn`, and the kind that it leaves.
     pub demands: FxHashMap<ExprId, Demand>,
     pub places: FxHashMap<ExprId, Vec<Use>>,
+}
+
+/// A closure that becomes a function pointer.
+pub(super) struct PointerUse {
+    pub closure: ExprId,
+    pub at: ExprId,
+    /// The first of the branches that have no other common type.
+    pub first_branch: Option<ExprId>,
 }
 
 #[derive(Default)]

@@ -4,6 +4,7 @@ use teras_hir::store::{ExprId, Mutability};
 
 use super::autoderef::Autoderef;
 use super::checker::{Checker, Expect, Origin, at, reference, rewrite};
+use super::closure::PointerUse;
 use super::{Adjust, Adjustment};
 use crate::{FnSig, Fold, Ty, TyKind};
 
@@ -191,7 +192,11 @@ impl Checker<'_> {
         }
         let mut adjustments = Vec::new();
         if let TyKind::Closure(closure, _) = found.kind() {
-            self.closures.as_pointers.push((closure.expr, expr));
+            self.closures.as_pointers.push(PointerUse {
+                closure: closure.expr,
+                at: expr,
+                first_branch: None,
+            });
         }
         if !matches!(found.kind(), TyKind::FnPtr(_)) {
             let target = Ty::new(TyKind::FnPtr(sig));
@@ -244,6 +249,7 @@ impl Checker<'_> {
             branches.is_broken = true;
             return;
         }
+        let pointers = self.closures.as_pointers.len();
         if !self.try_coerce(expr, found, branches.ty, false) && !self.widen(branches, expr, found) {
             // The branches after a wrong first one would all be blamed for it.
             if branches.is_open && branches.is_broken {
@@ -259,6 +265,9 @@ impl Checker<'_> {
                 branches.origin = Origin::Sibling(expr);
             }
             branches.values.push(expr);
+            for pointer in &mut self.closures.as_pointers[pointers..] {
+                pointer.first_branch = Some(branches.values[0]);
+            }
         }
     }
 
