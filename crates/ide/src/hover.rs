@@ -2,6 +2,7 @@
 
 mod built_in;
 mod items;
+mod names;
 
 use std::path::Path;
 
@@ -59,19 +60,44 @@ impl Analysis {
         let offset = before.filter(|_| !is_operator).unwrap_or(offset);
         let token = token_at(offset).filter(|token| !token.kind().is_trivia())?;
 
-        let sites = sites_at(db, self.crate_of(path), file, offset);
-        let mut sites: Vec<Site> = sites.into_iter().filter(|&site| is_shown(db, site)).collect();
-        let innermost = Span::of(db, *sites.first()?).range;
-        sites.retain(|&site| Span::of(db, site).range == innermost);
-        // Of the expressions that a desugaring puts at one place, the outermost is its value.
-        let (written, made): (Vec<Site>, Vec<Site>) =
-            sites.iter().partition(|&&site| !is_desugared(db, site));
-        let mut candidates = written.into_iter().chain(made.into_iter().next_back());
-        let found = candidates.find_map(|site| describe(db, site));
-
+        let krate = self.crate_of(path);
         let word = Span::new(source(db, file), tree::bytes(token.text_range()));
+        let prefix = names::Prefix::at(&token);
+        let by_name = || prefix.as_ref()?.hover(db, krate, word.clone());
+        let by_site = || innermost(db, sites_at(db, krate, file, offset));
+        let found = if prefix.as_ref().is_some_and(|prefix| prefix.lacks_site) {
+            by_name().or_else(by_site)
+        } else {
+            match by_site() {
+                // A hover that only repeats the word says nothing.
+                Some(hover) if hover.code == word.text() && hover.docs.is_none() => {
+                    by_name().or(Some(hover))
+                }
+                found => found.or_else(by_name),
+            }
+        };
         built_in::explain_macro(&token, word, found)
     }
+}
+
+/// Looks outwards only past what a desugaring has made.
+fn innermost(db: &dyn Db, mut sites: Vec<Site>) -> Option<Hover> {
+    sites.retain(|&site| is_shown(db, site));
+    for alike in sites.chunk_by(|a, b| a.locate(db) == b.locate(db)) {
+        let (written, made): (Vec<Site>, Vec<Site>) =
+            alike.iter().partition(|&&site| !is_desugared(db, site));
+        // Of the expressions that a desugaring puts at one place, the outermost is its value.
+        let outermost = made.iter().filter(|site| matches!(site.node, Node::Expr(..)));
+        let outermost = outermost.max_by_key(|site| match site.node {
+            Node::Expr(_, expr) => Some(expr.into_raw()),
+            _ => None,
+        });
+        let found = written.iter().chain(outermost).find_map(|&site| describe(db, site));
+        if found.is_some() || !written.is_empty() {
+            return found;
+        }
+    }
+    None
 }
 
 fn is_operator(kind: SyntaxKind) -> bool {
@@ -86,6 +112,16 @@ fn is_shown(db: &dyn Db, site: Site) -> bool {
         _ if site.def.is_derived(db) => false,
         Node::End(_) | Node::Mark(..) | Node::Text { .. } => false,
         Node::Binding(binding) => !is_hidden(binding),
+        Node::Pat(pat) => store().is_some_and(|store| match &store.pats[pat] {
+            Pat::Bind { binding, .. } => !is_hidden(*binding),
+            Pat::Path(path) | Pat::TupleStruct { path, .. } => {
+                !matches!(path.root, PathRoot::Lang(_))
+            }
+            _ => true,
+        }),
+        Node::Type(Part::Body, ty) => store().is_some_and(|store| {
+            !matches!(store.types[ty], TypeRef::Labeled(..) | TypeRef::Tainted(..))
+        }),
         Node::Expr(Part::Body, expr) => store().is_some_and(|store| match store.exprs[expr] {
             Expr::Local(binding) => !is_hidden(binding),
             _ => true,
@@ -177,6 +213,7 @@ fn expression(db: &dyn Db, def: DefId, expr: ExprId, span: Span) -> Option<Hover
     let typed = || value(db, site, inference.expr_types.get(expr));
     let is_written = !store.desugared.contains_idx(expr);
     match &store.exprs[expr] {
+        Expr::Block { .. } | Expr::Let { .. } if is_written => return None,
         &Expr::Local(binding) => return variable(db, site, binding, span),
         Expr::Field { base, name } => {
             let (ty, why) = typed()?;

@@ -83,11 +83,10 @@ struct Search<'a> {
 impl Search<'_> {
     fn fixes_of(&mut self, error: &Diagnostic, further_wraps: usize) -> Vec<Fix> {
         let mut fixes: Vec<Fix> = Vec::new();
-        let mut sanitizers = Vec::new();
+        let mut subjects = Vec::new();
         for choice in self.choices(error) {
             self.trials_left = MAX_TRIALS_PER_CHOICE;
-            let is_repeat = choice.sanitizer.is_some() && sanitizers.contains(&choice.sanitizer);
-            if is_repeat || !self.try_choice(&choice, further_wraps) {
+            if subjects.contains(&choice.subject) || !self.try_choice(&choice, further_wraps) {
                 continue;
             }
             let edits = self.take_edits();
@@ -101,7 +100,7 @@ impl Search<'_> {
             if fixes.iter().all(|fix| fix.edits != edits) {
                 let is_preferred = fixes.is_empty() && choice.is_only_one;
                 fixes.push(Fix { title, diagnostic: error.clone(), edits, is_preferred });
-                sanitizers.push(choice.sanitizer);
+                subjects.push(choice.subject);
             }
         }
         fixes
@@ -156,9 +155,8 @@ impl Search<'_> {
             return false;
         }
         // Where the user picks the sanitizer, that one serves every value.
-        let picked = last.and_then(|last| last.sanitizer.as_ref());
         let mut choices = self.choices(error);
-        choices.retain(|c| c.is_only_one || picked.is_some() && c.sanitizer.as_ref() == picked);
+        choices.retain(|c| c.is_only_one || last.is_some_and(|last| last.subject == c.subject));
         choices.iter().any(|choice| self.try_choice(choice, further_wraps - 1))
     }
 

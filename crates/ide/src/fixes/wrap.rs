@@ -24,19 +24,34 @@ const MAX_QUOTED: usize = 30;
 /// One thing that the user can choose to do. Its spellings differ only in borrows and conversions.
 pub(super) struct Choice {
     pub title: String,
+    /// Of the choices with one subject, only the first that works is offered.
+    pub subject: Subject,
     pub macro_name: &'static str,
-    pub sanitizer: Option<String>,
     pub is_only_one: bool,
     pub spellings: Vec<Vec<Edit>>,
     /// How a row may name the effect that it adds, most exact first.
     pub effects: Vec<String>,
 }
 
+#[derive(Clone, PartialEq, Eq)]
+pub(super) enum Subject {
+    Value(Site),
+    Sanitizer(String),
+}
+
 pub(super) fn choices(db: &dyn Db, hint: &FixHint) -> Vec<Choice> {
     let (FixHint::Declassify { value, .. } | FixHint::Sanitize { value, .. }) = hint;
     let Some(value) = Value::at(db, *value) else { return Vec::new() };
     match hint {
-        FixHint::Declassify { level, .. } => vec![declassify(db, &value, level)],
+        FixHint::Declassify { level, .. } => {
+            // No value goes straight to a level beside its own, so it must first go below both.
+            let below = match level.as_str() {
+                "Public" | "Internal" | "Session" | "User" => &[][..],
+                _ => &["User", "Public"],
+            };
+            let levels = std::iter::once(level.as_str()).chain(below.iter().copied());
+            levels.map(|level| declassify(db, &value, level)).collect()
+        }
         FixHint::Sanitize { sanitizer: Some(name), .. } => vec![sanitize(db, &value, name, None)],
         FixHint::Sanitize { sanitizer: None, .. } => {
             SANITIZERS.map(|(name, purpose)| sanitize(db, &value, name, Some(purpose))).into()
@@ -70,7 +85,7 @@ fn declassify(db: &dyn Db, value: &Value, level: &str) -> Choice {
     Choice {
         title: format!("Release {} to {level} with declassify!", value.quoted()),
         macro_name: "declassify!",
-        sanitizer: None,
+        subject: Subject::Value(value.site),
         is_only_one: true,
         spellings: shapes.iter().map(|&shape| value.wrap(shape, "declassify!(", &close)).collect(),
         effects: exact.chain(["Declassify".to_owned()]).collect(),
@@ -98,7 +113,7 @@ fn sanitize(db: &dyn Db, value: &Value, name: &str, purpose: Option<&str>) -> Ch
     Choice {
         title: format!("Clean {}{purpose_text} with sanitize!<{name}>", value.quoted()),
         macro_name: "sanitize!",
-        sanitizer: Some(name.to_owned()),
+        subject: Subject::Sanitizer(name.to_owned()),
         is_only_one: purpose.is_none(),
         spellings: renamed.into_iter().chain(wrapped).collect(),
         effects: vec![format!("Sanitize<{name}>"), "Sanitize".to_owned()],
@@ -204,7 +219,13 @@ impl Value {
 
     fn quoted(&self) -> String {
         match self.span.text() {
-            text if text.len() > MAX_QUOTED || text.contains('\n') => "this value".to_owned(),
+            text if text.len() > MAX_QUOTED
+                || text.contains('\n')
+                || text.contains("!(")
+                || text.contains("!<") =>
+            {
+                format!("the value on line {}", self.span.line() + 1)
+            }
             text => format!("`{text}`"),
         }
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use teras_hir::{Db, DefId, DefKind, Node, Site};
-use teras_syntax::ast::{Field, GenericParam};
+use teras_syntax::ast::{Field, FieldList, GenericParam};
 use teras_syntax::{AstNode, SyntaxKind, SyntaxNode};
 
 use super::Hover;
@@ -42,7 +42,16 @@ fn declaration(db: &dyn Db, def: DefId) -> Option<String> {
             Function | Struct | Enum | Union | Variant | Trait | Impl | Const | Static | TypeAlias
         )
     })?;
-    let body = node.children().find(|child| matches!(child.kind(), Block | ItemList));
+    // The library's private fields are no concern of its users.
+    let is_private = |list: FieldList| {
+        node.kind() == Struct
+            && def.is_in_library(db)
+            && list.fields().all(|field| field.visibility().is_none_or(|it| it.path().is_some()))
+    };
+    let body = node.children().find(|child| {
+        matches!(child.kind(), Block | ItemList)
+            || FieldList::cast(child.clone()).is_some_and(is_private)
+    });
     Some(excerpt(&name.source.text, &node, body))
 }
 

@@ -35,6 +35,8 @@ fn declassify_fits_where_the_value_stands() {
         fn show(_: Labeled<&str, Public>) {}
         fn plain(data: Labeled<u32, User>) -> u32 { data + 1 }
         fn internal(n: Labeled<u32, User>) -> Labeled<u32, Internal> { n }
+        fn beside<level A, level B>(a: Labeled<u8, A>) -> Labeled<u8, B> { a }
+        fn owned(staff: &Staff) -> Card { Card { name: staff.name.to_uppercase() } }
         fn captured(n: Labeled<u32, User>) { println!("{n} and {n:>4} {}", 1,); }
         fn captured_and_kept(name: Name) -> Name { println!("{name}"); name }
         fn shorthand(name: Name) -> Card { Card { name } }
@@ -50,6 +52,12 @@ fn declassify_fits_where_the_value_stands() {
             fn plain(data: Labeled<u32, User>) -> u32 { declassify!(data, Public, "TODO") + 1 }
         Release `n` to Internal with declassify!
             fn internal(n: Labeled<u32, User>) -> Labeled<u32, Internal> { declassify!(n, Internal, "TODO") }
+        Release `a` to Public with declassify!
+            fn beside<level A, level B>(a: Labeled<u8, A>) -> Labeled<u8, B> { declassify!(a, Public, "TODO") }
+        Release `staff.name.to_uppercase()` to Public with declassify!
+            fn owned(staff: &Staff) -> Card { Card { name: declassify!(staff.name.to_uppercase(), Public, "TODO") } }
+        Release `staff.name` to Public with declassify!
+            fn owned(staff: &Staff) -> Card { Card { name: declassify!(&staff.name, Public, "TODO").to_uppercase() } }
         Release `n` to Public with declassify!
             fn captured(n: Labeled<u32, User>) { println!("{n} and {n:>4} {}", 1, n = declassify!(n, Public, "TODO")); }
         Release `name` to Public with declassify!
@@ -115,7 +123,7 @@ fn sanitize_uses_the_sinks_sanitizer_or_offers_a_choice() {
             fn slice(text: Input) { query(sanitize!<SqlEscape>(text.trim())); }
         Clean `text` with sanitize!<SqlEscape>
             fn by_reference(text: Input) { peek(&sanitize!<SqlEscape>(text)); }
-        Clean `sanitize!<HtmlEscape>(text)` with sanitize!<SqlEscape>
+        Clean the value on line 8 with sanitize!<SqlEscape>
             fn wrong(text: Input) { query(sanitize!<SqlEscape>(text)); }
         Clean `text` for HTML with sanitize!<HtmlEscape>
             fn printed(text: Input) -> Input { println!("{text}", text = sanitize!<HtmlEscape>(&text)); text }

@@ -57,6 +57,41 @@ fn f(pay: $Labeled<u64, $User>, point: $Point, list: Vec<u8>) {
     $missing;
 }"#;
 
+const NAMES: &str = r#"use std::{$fmt::{$self, $Display}};
+fn f<level L>(n: Labeled<Option<u8>, $L>, text: &str) -> Labeled<Option<u8>, L> {
+    $let list = $Vec::<u8>::new();
+    $println!("{}", sanitize!<$HtmlEscape>(text));
+    let _ = ($format!("{n:?}"), $Labeled::new(1));
+    Some(n$?)
+}"#;
+
+#[test]
+fn paths_and_macros_show_only_what_the_user_wrote() {
+    expect![[r#"
+        [fmt] mod fmt
+            Turning values into text.
+        [self] mod fmt
+            Turning values into text.
+        [Display] pub trait Display
+            Types that `{:}` can show.
+        [L] level L
+        nothing
+        [Vec] pub struct Vec<T>
+            A sequence of elements, side by side on the heap, that can grow.
+        [println!("{}", sanitize!<HtmlEscape>(text))] ()
+            Effects: {IO}
+        [HtmlEscape] pub struct HtmlEscape
+            Writes `&`, `<`, `>`, `"` and `'` as character references, for text and quoted attributes.
+        [format!("{n:?}")] Labeled<String, L>
+            Effects: {}
+            Why L: lines [2]
+        [Labeled] Labeled
+            A value that only its level and those above may learn.
+        [n?] Labeled<u8, L>
+            Why L: lines [2]
+    "#]].assert_eq(&hovers(NAMES));
+}
+
 #[test]
 fn values_show_their_labels_and_why() {
     expect![[r#"
@@ -117,7 +152,7 @@ fn items_show_their_declarations_effects_and_docs() {
 fn every_offset_of_whole_and_broken_code_has_an_answer() {
     on_big_stack(|| {
         let broken = "fn f(é: &'a Vec<) {IO -> { let (a, = é.; for x in { \"{a:\" }\nimpl for";
-        for text in [VALUES, ITEMS, broken, ""].map(|text| text.replace('$', "")) {
+        for text in [VALUES, ITEMS, NAMES, broken, ""].map(|text| text.replace('$', "")) {
             let analysis = program(&text);
             for offset in 0..text.len() + 2 {
                 if let Some(hover) = analysis.hover(main_path(), offset) {
