@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use salsa::{CancellationToken, Database as _};
 use teras_hir::{Database, Db};
 
+use crate::guard::{self, Interruption};
 use crate::source::{Source, source};
 use crate::{EXTENSION, normalize};
 
@@ -45,6 +46,17 @@ impl Analysis {
     /// Cancels the work of this snapshot alone.
     pub fn cancellation_token(&self) -> CancellationToken {
         self.db.cancellation_token()
+    }
+
+    /// Runs `work` on this snapshot, which an edit or its token may cancel.
+    pub fn read<T>(&self, work: impl FnOnce() -> T) -> Result<T, Interruption> {
+        let checked = guard::interruptible(|| {
+            let result = guard::contain(work);
+            // To a thread that waits for a query, another's cancellation looks like a fault.
+            self.db.unwind_if_revision_cancelled();
+            result
+        });
+        checked?.map_err(Interruption::Fault)
     }
 
     /// Gives a file this text until it is closed.

@@ -51,7 +51,7 @@ pub enum Interruption {
     Fault(String),
 }
 
-/// Runs `work` on a snapshot, which an edit or its token may cancel.
+/// Like `contain`, but a cancellation ends here too.
 pub fn interruptible<T>(work: impl FnOnce() -> T) -> Result<T, Interruption> {
     match Cancelled::catch(AssertUnwindSafe(|| contain(work))) {
         Ok(result) => result.map_err(Interruption::Fault),

@@ -6,7 +6,7 @@ use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use serde_json::{Value, json};
-use teras_ide::guard::{self, Interruption};
+use teras_ide::guard::Interruption;
 use teras_ide::{CancellationToken, Span};
 use tokio::sync::{Notify, oneshot};
 use tower_lsp_server::jsonrpc::{Error, Result};
@@ -65,7 +65,7 @@ impl Handlers {
                 *token.lock().unwrap_or_else(PoisonError::into_inner) =
                     Some(snapshot.analysis.cancellation_token());
                 if !reply.is_closed() {
-                    _ = reply.send(guard::interruptible(|| answer(&snapshot)));
+                    _ = reply.send(snapshot.analysis.read(|| answer(&snapshot)));
                 }
             })));
             match result.await.map_err(|_| Error::internal_error())? {
@@ -280,8 +280,7 @@ impl LanguageServer for Handlers {
         let path = launch.path.clone();
         let (root, buffers) = self
             .read(move |Snapshot { analysis, .. }| {
-                let buffers = analysis.buffers();
-                Ok((analysis.root_of(&path), buffers))
+                Ok((analysis.root_of(&path), analysis.buffers()))
             })
             .await?;
         let also_log = !self.settings().shows_run_output;

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
+use teras_ide::guard::Interruption;
 use tower_lsp_server::ls_types::notification::PublishDiagnostics;
-use tower_lsp_server::ls_types::{Diagnostic, PublishDiagnosticsParams, Uri};
+use tower_lsp_server::ls_types::{Diagnostic, MessageType, PublishDiagnosticsParams, Uri};
 
 use crate::convert;
 use crate::documents::Document;
@@ -46,7 +47,15 @@ impl Publisher {
         let mut documents: Vec<_> = open.iter().collect();
         documents.sort_by_key(|(_, document)| Reverse(document.revision));
         for (path, document) in documents {
-            let diagnostics = diagnostics(snapshot, path);
+            let diagnostics = match snapshot.analysis.read(|| diagnostics(snapshot, path)) {
+                Ok(diagnostics) => diagnostics,
+                Err(Interruption::Cancelled) => return,
+                Err(Interruption::Fault(fault)) => {
+                    let message = format!("cannot check {}: {fault}", path.display());
+                    self.outbox.log(MessageType::ERROR, message);
+                    continue;
+                }
+            };
             let mut shown = self.shown();
             let current = shown.get(path).filter(|it| it.document.revision == document.revision);
             match current {
