@@ -5,6 +5,7 @@
 
 mod access;
 mod body;
+mod borrowck;
 mod build;
 mod constness;
 mod context;
@@ -78,6 +79,11 @@ fn checked(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
         }
     }
     diagnostics.extend(mutability.diagnostics);
+    if !drafts.is_broken {
+        let mut borrows = borrowck::check(&types, &source.store, &drafts.bodies);
+        borrows.retain(|own| !diagnostics.iter().any(|it| it.is_error() && it.site == own.site));
+        diagnostics.extend(borrows);
+    }
     if !drafts.is_broken && !def.is_derived(db) && !def.is_in_library(db) {
         diagnostics.extend(constness::check(&types, &source.store));
         diagnostics.extend(lints::check(&types, &source.store, &mutability.mutated));

@@ -1,0 +1,179 @@
+//! Subtyping, and the conversions that keep a value's borrows.
+
+use teras_hir::store::Mutability;
+use teras_ty::traits::variance::Variance::{self, *};
+use teras_ty::traits::variance::region_variances;
+use teras_ty::{Ty, TyKind};
+
+use super::goals::Goal;
+use super::solver::{Cause, Solver, Why};
+use super::term::{Opening, Origin, Part, Term};
+
+impl Solver<'_> {
+    /// A value of type `from` is put where `to` is wanted.
+    pub fn assign(&mut self, from: Term, to: Term, cause: Cause) {
+        // Even behind `&mut`, a `dyn` type's own lifetime may be shortened by a conversion.
+        let is_object_pointer = matches!(
+            self.terms.kind(to),
+            TyKind::Ref(_, _, target) | TyKind::RawPtr(_, target)
+                if matches!(target.kind(), TyKind::Dyn(_))
+        );
+        if is_object_pointer && self.terms.shape(from) == self.terms.shape(to) {
+            for (&from, &to) in self.terms.parts(from).iter().zip(&*self.terms.parts(to)) {
+                self.relate_part(from, to, Covariant, cause);
+            }
+        } else {
+            self.relate(from, to, Covariant, cause);
+        }
+    }
+
+    pub fn equate_each(&mut self, a: &[Part], b: &[Part], cause: Cause) {
+        for (&a, &b) in a.iter().zip(b) {
+            self.relate_part(a, b, Invariant, cause);
+        }
+    }
+
+    pub fn relate_part(&mut self, a: Part, b: Part, variance: Variance, cause: Cause) {
+        match (a, b) {
+            (Part::Type(a), Part::Type(b)) => self.relate(a, b, variance, cause),
+            (Part::Lifetime(a), Part::Lifetime(b)) => {
+                if variance != Contravariant {
+                    self.outlives(a, b, cause);
+                }
+                if variance != Covariant {
+                    self.outlives(b, a, cause);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Where covariant, `a` is a subtype of `b`.
+    pub fn relate(&mut self, a: Term, b: Term, variance: Variance, cause: Cause) {
+        if a == b {
+            return;
+        }
+        let shape = self.terms.shape(a);
+        if shape != self.terms.shape(b) {
+            return self.relate_unlike(a, b, variance, cause);
+        }
+        let (own, other) = (self.terms.parts(a), self.terms.parts(b));
+        let mut agree = true;
+        for position in self.terms.under_binder(a) {
+            agree &= self.terms.align(own[position], other[position]);
+        }
+        match agree {
+            true => self.relate_each(shape, &own, &other, variance, cause),
+            false => self.goals.push_back((Goal::RelateBinders(a, b, variance), cause)),
+        }
+    }
+
+    fn relate_each(&mut self, shape: Ty, a: &[Part], b: &[Part], variance: Variance, cause: Cause) {
+        for (position, (&own, &other)) in a.iter().zip(b).enumerate() {
+            if own != other {
+                let inner = self.part_variance(shape, position, a.len());
+                self.relate_part(own, other, variance.then(inner), cause);
+            }
+        }
+    }
+
+    /// The variance of one of the `count` parts of a type.
+    fn part_variance(&self, shape: Ty, position: usize, count: usize) -> Variance {
+        let is_last = position + 1 == count;
+        match shape.kind() {
+            TyKind::Adt(adt, _) => match region_variances(self.db, adt).get(position) {
+                None | Some(Bivariant) => Covariant,
+                Some(&variance) => variance,
+            },
+            TyKind::Ref(_, Mutability::Mutable, _) | TyKind::RawPtr(Mutability::Mutable, _)
+                if is_last =>
+            {
+                Invariant
+            }
+            TyKind::FnPtr(_) if !is_last => Contravariant,
+            TyKind::Dyn(_) if !is_last => Invariant,
+            TyKind::FnDef(..)
+            | TyKind::Closure(..)
+            | TyKind::Projection(..)
+            | TyKind::Opaque(..) => Invariant,
+            _ => Covariant,
+        }
+    }
+
+    /// Relates two `fn` or `dyn` types that bind different lifetimes: whichever are chosen for the
+    /// supertype, some must fit for the subtype.
+    pub fn relate_binders(&mut self, a: Term, b: Term, variance: Variance, cause: Cause) {
+        let directions = [(a, b, Contravariant), (b, a, Covariant)];
+        for (sub, sup, _) in directions.into_iter().filter(|it| it.2 != variance) {
+            let wanted = self.terms.open(sup, &mut Opening::new(Origin::Placeholder));
+            let given = self.terms.open(sub, &mut Opening::new(Origin::Inferred));
+            let inner = if variance == Invariant { Invariant } else { Covariant };
+            self.relate_each(self.terms.shape(a), &given, &wanted, inner, cause);
+        }
+    }
+
+    /// The shapes differ where one has an `impl Trait` and the other the type behind it.
+    fn relate_unlike(&mut self, a: Term, b: Term, variance: Variance, cause: Cause) {
+        let (own, other) = (self.terms.kind(a), self.terms.kind(b));
+        if let TyKind::Opaque(id, _) = other
+            && let Some(hidden) = self.hidden.iter().find(|hidden| hidden.id == id)
+            && self.terms.shape(hidden.term) == self.terms.shape(a)
+        {
+            return self.relate(a, hidden.term, variance, cause);
+        }
+        let is_same_constructor = match (own, other) {
+            (TyKind::Adt(own, _), TyKind::Adt(other, _)) => own == other,
+            (TyKind::Opaque(..) | TyKind::Projection(..) | TyKind::Closure(..), _) => false,
+            _ => std::mem::discriminant(&own) == std::mem::discriminant(&other),
+        };
+        let (parts, others) = (self.terms.parts(a), self.terms.parts(b));
+        if is_same_constructor && parts.len() == others.len() {
+            for position in self.terms.under_binder(a) {
+                self.terms.align(parts[position], others[position]);
+            }
+            self.relate_each(self.terms.shape(b), &parts, &others, variance, cause);
+        } else if variance == Contravariant {
+            self.may_hold(a, &[Part::Type(b)], cause);
+        } else {
+            self.may_hold(b, &[Part::Type(a)], cause);
+        }
+    }
+
+    /// For want of anything more exact, `holder` may hold any borrow of the `sources`.
+    pub fn may_hold(&mut self, holder: Term, sources: &[Part], cause: Cause) {
+        let held = self.terms.free_lifetimes(Part::Type(holder));
+        let between = self.terms.lifetime(Origin::Inferred);
+        for &source in sources {
+            for longer in self.terms.free_lifetimes(source) {
+                self.outlives(longer, between, cause);
+            }
+        }
+        held.into_iter().for_each(|shorter| self.outlives(between, shorter, cause));
+    }
+
+    /// The conversion of a pointer, or of what it leads to, to one with an unsized end.
+    pub fn unsize(&mut self, from: Term, to: Term, variance: Variance, cause: Cause) {
+        let (own, other) = (self.terms.parts(from), self.terms.parts(to));
+        match (self.terms.kind(from), self.terms.kind(to)) {
+            (_, TyKind::Dyn(_)) => {
+                self.goals.push_back((Goal::Object(from, to), Why::Object.at(cause.site)));
+            }
+            (TyKind::Array(..), TyKind::Slice(_)) => {
+                self.relate_part(own[0], other[0], variance, cause);
+            }
+            _ => {
+                for (position, (&a, &b)) in own.iter().zip(&*other).enumerate() {
+                    let inner = self.part_variance(self.terms.shape(to), position, own.len());
+                    match (a, b) {
+                        (Part::Type(a), Part::Type(b))
+                            if self.terms.shape(a) != self.terms.shape(b) =>
+                        {
+                            self.unsize(a, b, variance.then(inner), cause);
+                        }
+                        _ => self.relate_part(a, b, variance.then(inner), cause),
+                    }
+                }
+            }
+        }
+    }
+}
