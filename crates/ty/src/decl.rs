@@ -13,18 +13,19 @@ pub use params::{Generics, ParamDecl, const_param_type, generic_parent, generics
 pub(crate) use params::{
     declared_name, first_declared, has_default, lowered_const_type, lowered_default, self_param,
 };
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+use teras_hir::diagnostic::Part;
 use teras_hir::resolve::Namespace;
 use teras_hir::signature::SignatureKind;
 use teras_hir::store::TypeId;
-use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Name, Site, signature};
+use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Name, Node, Site, signature};
 pub use types::{Variant, fn_sig, impl_trait_ref, type_of, variants};
 pub(crate) use types::{header, impl_self};
 
 pub use crate::check::item_diagnostics;
 pub use crate::eval::{discriminant_type, discriminants, evaluate};
 use crate::lower::Lowering;
-use crate::{Predicate, Ty};
+use crate::{Arg, Args, Fold, Level, Predicate, Ty, TyKind};
 
 /// One part of an item's signature, with what its lowering met on the way.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -96,6 +97,51 @@ pub fn written_type(db: &dyn Db, def: DefId, ty: TypeId) -> Option<Ty> {
         .flat_map(|notes| &notes.types)
         .find(|entry| entry.0 == ty)
         .map(|entry| entry.1)
+}
+
+/// Each `lower <= upper` that the types, bounds and trait in an item's signature ask of their
+/// level arguments. The flow checker decides whether it holds.
+pub fn level_requirements(db: &dyn Db, def: DefId) -> Vec<(Site, Level, Level)> {
+    let mut uses: Vec<(Site, DefId, Args)> = Vec::new();
+    let site = |ty| Site { def, node: Node::Type(Part::Signature, ty) };
+    let mut seen = FxHashSet::default();
+    // As with other bounds, a plain alias is checked where it is used.
+    if def.kind(db) == DefKind::TypeAlias && generic_parent(db, def).is_none() {
+        return Vec::new();
+    }
+    for notes in notes(db, def) {
+        for &(id, ty) in &notes.types {
+            ty.any_type(&mut |part| {
+                let used = match part.kind() {
+                    TyKind::Adt(used, args) | TyKind::Projection(used, args) => Some((used, args)),
+                    TyKind::Dyn(object) => object.trait_ref(part).map(|own| (own.def, own.args)),
+                    _ => None,
+                };
+                uses.extend(
+                    used.filter(|_| seen.insert(part)).map(|(used, args)| (site(id), used, args)),
+                );
+                false
+            });
+        }
+        for &(id, bound) in &notes.bounds {
+            if let Predicate::Trait(bound, _) = bound {
+                uses.push((site(id), bound.def, bound.args));
+            }
+        }
+    }
+    uses.extend(impl_trait_ref(db, def).map(|own| (Site::name(def), own.def, own.args)));
+    let mut found = Vec::new();
+    for (site, used, args) in uses {
+        if args.iter().any(|arg| matches!(arg, Arg::Level(_))) {
+            found.extend(predicates(db, used).iter().filter_map(|predicate| {
+                match predicate.substitute(&args) {
+                    Predicate::Below(lower, upper) => Some((site, lower, upper)),
+                    _ => None,
+                }
+            }));
+        }
+    }
+    found
 }
 
 /// The item of a trait or impl, or the variant of an enum, that has this name.

@@ -5,8 +5,10 @@
 //! has none, so its values carry their own, and its literals take the type that is expected.
 
 mod calls;
+mod labels;
 mod machine;
 mod patterns;
+mod places;
 mod size;
 mod value;
 

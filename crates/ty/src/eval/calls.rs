@@ -163,6 +163,9 @@ impl<'db> Machine<'db> {
                 else {
                     return Err(unable(site, "a constant whose impl is not known"));
                 };
+                self.admit(site, decl::type_of(db, def).substitute(&args), || {
+                    format!("`{}`", def.name(db))
+                })?;
                 super::global(db, def, args).clone().map_err(|failure| match failure {
                     Failure::Error(_) if super::own_args(db, def).is_some() => SILENT,
                     _ => Exit::Failed(failure.reached_from(db, site)),
@@ -327,7 +330,12 @@ impl<'db> Machine<'db> {
                 ));
             }
         };
-        let params = decl::fn_sig(db, def).params;
+        let crate::FnSig { params, result, .. } = decl::fn_sig(db, def);
+        if self.is_inside_type() {
+            self.admit(site, result.substitute(&generic_args), || {
+                format!("the result of `{}`", name())
+            })?;
+        }
         let mut values = Vec::from_iter(receiver);
         if values.len() + args.len() != params.len() {
             return Err(error(

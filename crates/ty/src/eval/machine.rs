@@ -7,13 +7,13 @@ use teras_hir::diagnostic::Part;
 use teras_hir::store::{
     BinaryOp, BindingId, Expr, ExprId, Literal, LogicalOp, Mutability, Statement, UnaryOp,
 };
-use teras_hir::{Code, Db, DefId, Diagnostic, Name, Node, Site, Store, body, signature};
+use teras_hir::{Code, Db, DefId, Diagnostic, Node, Site, Store, body, signature};
 
 use super::Failure;
-use super::value::{self, Fault, Int, Place, Value};
+use super::value::{self, Fault, Int, Value};
 use crate::infer::{Inference, infer};
 use crate::lower::{Lowering, PathValue};
-use crate::{Args, Const, FloatTy, Fold, IntTy, Ty, TyKind, decl, traits};
+use crate::{Args, Const, FloatTy, Fold, IntTy, Ty, TyKind, traits};
 
 const MAX_STEPS: u64 = 5_000_000;
 const MAX_NESTING: u32 = 1000;
@@ -21,8 +21,8 @@ const MAX_NESTING: u32 = 1000;
 pub(super) struct Machine<'db> {
     pub(super) db: &'db dyn Db,
     /// The variables of each call in progress.
-    locals: Vec<FxHashMap<BindingId, Value>>,
-    steps: u64,
+    pub(super) locals: Vec<FxHashMap<BindingId, Value>>,
+    pub(super) steps: u64,
     nesting: u32,
 }
 
@@ -150,13 +150,18 @@ impl<'db> Machine<'db> {
         result
     }
 
+    /// Whether the code being run stands in a type, and not in a body that it has reached.
+    pub(super) fn is_inside_type(&self) -> bool {
+        self.locals.len() == 1
+    }
+
     pub(super) fn bind(&mut self, binding: BindingId, value: Value) {
         if let Some(locals) = self.locals.last_mut() {
             locals.insert(binding, value);
         }
     }
 
-    fn spend(&mut self, steps: u64, site: Site) -> Flow<()> {
+    pub(super) fn spend(&mut self, steps: u64, site: Site) -> Flow<()> {
         self.steps = self.steps.saturating_add(steps);
         if self.steps.is_multiple_of(4096) {
             self.db.unwind_if_revision_cancelled();
@@ -255,6 +260,9 @@ impl<'db> Machine<'db> {
                 Ok(Value::Pointer(Arc::new(self.place(frame, *place)?)))
             }
             Expr::Borrow { place, .. } => self.borrow(frame, *place, expected),
+            Expr::Raise { .. } | Expr::Declassify { .. } if self.is_inside_type() => {
+                Err(unable(site, "with labels"))
+            }
             Expr::Raise { value, .. } | Expr::Declassify { value, .. } => {
                 self.eval(frame, *value, expected)
             }
@@ -421,7 +429,7 @@ impl<'db> Machine<'db> {
         self.apply(op, &left, &right, site)
     }
 
-    fn apply(&self, op: BinaryOp, left: &Value, right: &Value, site: Site) -> Flow {
+    pub(super) fn apply(&self, op: BinaryOp, left: &Value, right: &Value, site: Site) -> Flow {
         value::binary(op, left, right).map_err(|fault| {
             let (left, right) = (left.describe(self.db), right.describe(self.db));
             match fault {
@@ -479,107 +487,5 @@ impl<'db> Machine<'db> {
         };
         self.spend(count as u64, frame.site(expr))?;
         Ok(Value::List(Arc::new(vec![self.eval(frame, value, None)?; count as usize])))
-    }
-
-    pub(super) fn field_index(&self, base: &Value, name: &Name, site: Site) -> Flow<usize> {
-        let index = match *base {
-            Value::Adt(adt, variant, _) => decl::variants(self.db, adt)
-                .get(variant as usize)
-                .and_then(|own| own.fields.iter().position(|field| field.0 == *name)),
-            _ => name.parse().ok(),
-        };
-        index.filter(|&index| index < base.parts().len()).ok_or_else(|| {
-            unable(site, &format!("the field `{name}` of {}", base.describe(self.db)))
-        })
-    }
-
-    fn index(&mut self, frame: &Frame<'db>, index: ExprId, len: usize) -> Flow<usize> {
-        let site = frame.site(index);
-        let Value::Int(int) = self.read(frame, index, Some(Ty::usize()))? else {
-            return Err(unable(site, "this index"));
-        };
-        usize::try_from(int.value).ok().filter(|&index| index < len).ok_or_else(|| {
-            error(
-                Code::NotConstant,
-                site,
-                format!("computing this constant reads element {int} of only {len}"),
-            )
-        })
-    }
-
-    fn load(&self, place: &Place, site: Site) -> Flow<&Value> {
-        let root = self.locals.get(place.frame).and_then(|locals| locals.get(&place.binding));
-        let found = root.and_then(|root| {
-            place.path.iter().try_fold(root, |value, &index| value.parts().get(index))
-        });
-        found.ok_or_else(|| unable(site, "with this reference"))
-    }
-
-    pub(super) fn place(&mut self, frame: &Frame<'db>, expr: ExprId) -> Flow<Place> {
-        let site = frame.site(expr);
-        let (mut place, index) = match &frame.store.exprs[expr] {
-            &Expr::Local(binding) => {
-                return Ok(Place { frame: self.locals.len() - 1, binding, path: Vec::new() });
-            }
-            Expr::Deref(pointer) => match self.eval(frame, *pointer, None)? {
-                Value::Pointer(place) => return Ok((*place).clone()),
-                _ => return Err(unable(site, "with this reference")),
-            },
-            Expr::Field { base, name } => {
-                let base = self.target(frame, *base)?;
-                let index = self.field_index(self.load(&base, site)?, name, site)?;
-                (base, index)
-            }
-            Expr::Index { base, index }
-                if frame.types.is_none_or(|types| !types.callees.contains_key(&expr)) =>
-            {
-                let base = self.target(frame, *base)?;
-                let len = self.load(&base, site)?.parts().len();
-                (base, self.index(frame, *index, len)?)
-            }
-            _ => return Err(unable(site, "with a mutable reference to this")),
-        };
-        place.path.push(index);
-        Ok(place)
-    }
-
-    /// The place of an expression, below any mutable references.
-    pub(super) fn target(&mut self, frame: &Frame<'db>, expr: ExprId) -> Flow<Place> {
-        let mut place = self.place(frame, expr)?;
-        while let Value::Pointer(next) = self.load(&place, frame.site(expr))? {
-            place = (**next).clone();
-            self.spend(1, frame.site(expr))?;
-        }
-        Ok(place)
-    }
-
-    fn assign(
-        &mut self,
-        frame: &Frame<'db>,
-        site: Site,
-        op: Option<BinaryOp>,
-        target: ExprId,
-        value: ExprId,
-    ) -> Flow {
-        let mut value = self.eval(frame, value, None)?;
-        let place = self.place(frame, target)?;
-        if let Some(op) = op {
-            value = self.apply(op, self.load(&place, site)?, &value, site)?;
-        }
-        let mut slot = self
-            .locals
-            .get_mut(place.frame)
-            .ok_or(SILENT)?
-            .entry(place.binding)
-            .or_insert(Value::Function);
-        for index in place.path {
-            let (Value::List(parts) | Value::Adt(_, _, parts)) = slot else { return Err(SILENT) };
-            if Arc::strong_count(parts) > 1 {
-                self.steps += parts.len() as u64 / 8;
-            }
-            slot = Arc::make_mut(parts).get_mut(index).ok_or(SILENT)?;
-        }
-        *slot = value;
-        Ok(Value::unit())
     }
 }

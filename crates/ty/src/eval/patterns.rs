@@ -101,12 +101,18 @@ impl<'db> Machine<'db> {
             }
             Pat::Path(path) => {
                 let named = self.named_in_pattern(frame, pat, path, site)?;
-                is_equal(&self.value_of(site, named)?, value)
+                let constant = self.value_of(site, named)?;
+                if self.is_inside_type() && !constant.parts().is_empty() {
+                    return Err(unable(site, "a match on this constant"));
+                }
+                is_equal(&constant, value)
             }
             Pat::Tuple { items, rest } => {
                 self.match_ends(frame, items.split_at(rest.unwrap_or(items.len())), value)?
             }
             Pat::TupleStruct { path, items, rest } => {
+                (0..value.parts().len())
+                    .try_for_each(|index| self.admit_field(site, value, index))?;
                 is_variant(self.named_in_pattern(frame, pat, path, site)?)
                     && self.match_ends(frame, items.split_at(rest.unwrap_or(items.len())), value)?
             }

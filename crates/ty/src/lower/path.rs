@@ -431,6 +431,8 @@ impl<'a> Lowering<'a> {
         };
         if let ResolveError::NotFound { segment: index, .. } = error
             && let Some(name) = path.segments.get(index).map(|segment| &segment.name)
+            && diagnostic.code == Code::UnresolvedName
+            && name != "self"
         {
             let is_last = index + 1 == path.segments.len();
             if is_last && let Some(found) = self.other_kind(path) {
@@ -438,9 +440,6 @@ impl<'a> Lowering<'a> {
                 diagnostic.code = Code::KindMismatch;
                 diagnostic.message = format!("expected {article} {noun}, but `{name}` is {found}");
                 diagnostic.help = diagnostic.help.filter(|_| namespace == Namespace::Value);
-            } else if index == 0 && self.is_outer_param(name) {
-                let help = "an item inside a function cannot use that function's generic parameters; declare its own";
-                diagnostic.help = Some(help.into());
             } else if index == 0 && is_last {
                 let near =
                     self.near_built_in(name, noun).map(|near| format!("did you mean `{near}`?"));
@@ -452,13 +451,5 @@ impl<'a> Lowering<'a> {
             }
         }
         self.report(diagnostic);
-    }
-
-    fn is_outer_param(&self, name: &str) -> bool {
-        std::iter::successors(self.def.parent(self.db), |outer| outer.parent(self.db)).any(
-            |outer| {
-                teras_hir::signature(self.db, outer).generics.iter().any(|param| param.name == name)
-            },
-        )
     }
 }
