@@ -23,6 +23,18 @@ use crate::{Predicate, TraitRef, Ty, decl, eval};
 /// All that is wrong with an item outside its body.
 #[salsa::tracked(returns(deref))]
 pub fn item_diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
+    let mut diagnostics = signature_diagnostics(db, def).to_vec();
+    diagnostics.extend(eval::item_diagnostics(db, def));
+    diagnostics
+}
+
+fn in_cycle(db: &dyn Db, _: salsa::Id, def: DefId) -> Vec<Diagnostic> {
+    vec![decl::cycle_error(db, def)]
+}
+
+/// `item_diagnostics` without computing the item's value, so that inference may ask for it.
+#[salsa::tracked(returns(deref), cycle_result = in_cycle)]
+pub fn signature_diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     if matches!(def.kind(db), DefKind::Module | DefKind::Block | DefKind::Unsupported) {
         return Vec::new();
     }
@@ -54,7 +66,7 @@ pub fn item_diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     if checker.diagnostics.is_empty() {
         checker.lifetimes();
     }
-    checker.diagnostics.extend(eval::item_diagnostics(db, def));
+
     checker.diagnostics
 }
 

@@ -22,7 +22,7 @@ use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Name, Node, Site, signatur
 pub use types::{Variant, fn_sig, impl_trait_ref, type_of, variants};
 pub(crate) use types::{header, impl_self};
 
-pub use crate::check::item_diagnostics;
+pub use crate::check::{item_diagnostics, signature_diagnostics};
 pub use crate::eval::{discriminant_type, discriminants, evaluate};
 use crate::lower::Lowering;
 use crate::{Arg, Args, Fold, Level, Predicate, Ty, TyKind};
@@ -49,23 +49,27 @@ impl<T> Lowered<T> {
 
     /// The stand-in for a part that is needed in order to lower itself.
     fn in_cycle(db: &dyn Db, def: DefId, value: T) -> Lowered<T> {
-        let site = Site::name(def);
-        let diagnostic = match def.kind(db) {
-            DefKind::Impl => {
-                Diagnostic::error(Code::IllFormedType, site, "this impl's header refers to itself")
-            }
-            DefKind::TypeAlias => Diagnostic::error(
-                Code::IllFormedType,
-                site,
-                format!("the alias `{}` refers to itself", def.name(db)),
-            )
-            .with_help("a recursive type must be a `struct` or an `enum`"),
-            _ => {
-                let message = format!("the declaration of `{}` depends on itself", def.name(db));
-                Diagnostic::error(Code::IllFormedType, site, message)
-            }
-        };
+        let diagnostic = cycle_error(db, def);
         Lowered { value, notes: Notes { diagnostics: vec![diagnostic], ..Notes::default() } }
+    }
+}
+
+pub(crate) fn cycle_error(db: &dyn Db, def: DefId) -> Diagnostic {
+    let site = Site::name(def);
+    match def.kind(db) {
+        DefKind::Impl => {
+            Diagnostic::error(Code::IllFormedType, site, "this impl's header refers to itself")
+        }
+        DefKind::TypeAlias => Diagnostic::error(
+            Code::IllFormedType,
+            site,
+            format!("the alias `{}` refers to itself", def.name(db)),
+        )
+        .with_help("a recursive type must be a `struct` or an `enum`"),
+        _ => {
+            let message = format!("the declaration of `{}` depends on itself", def.name(db));
+            Diagnostic::error(Code::IllFormedType, site, message)
+        }
     }
 }
 

@@ -414,6 +414,7 @@ fn built_in(
             return Some(size(if name == "size_of" { layout.size } else { layout.align }));
         }
         _ if !is_intrinsic => return None,
+        ("transmute", [value]) => return value.transmute(args.last()?.as_type()?),
         _ => {}
     }
     let (&Value::Int(a), rest) = values.split_first()? else { return None };

@@ -107,6 +107,44 @@ impl Value {
         })
     }
 
+    /// The same bits as another type, between numbers and arrays of bytes.
+    pub(super) fn transmute(&self, target: Ty) -> Option<Value> {
+        let mut bytes = match *self {
+            Value::Int(int) => int.bits().to_le_bytes()[..int.ty?.bits() as usize / 8].to_vec(),
+            Value::Char(value) => u32::from(value).to_le_bytes().to_vec(),
+            Value::Float(bits, Some(FloatTy::F64)) => bits.to_le_bytes().to_vec(),
+            Value::Float(bits, Some(FloatTy::F32)) => {
+                (f64::from_bits(bits) as f32).to_le_bytes().to_vec()
+            }
+            Value::List(ref items) => items
+                .iter()
+                .map(|item| match *item {
+                    Value::Int(Int { value, ty: Some(IntTy::U8) }) => Some(value as u8),
+                    _ => None,
+                })
+                .collect::<Option<_>>()?,
+            _ => return None,
+        };
+        let len = bytes.len();
+        if let TyKind::Array(element, crate::Const::Value(wanted)) = target.kind() {
+            return (element == Ty::int(IntTy::U8) && wanted == len as u128)
+                .then(|| Value::bytes(&bytes));
+        }
+        bytes.resize(16, 0);
+        let bits = u128::from_le_bytes(bytes.try_into().ok()?);
+        match (target.kind(), len) {
+            (TyKind::Int(ty), _) if ty.bits() as usize == len * 8 => {
+                Some(Value::int(bits as i128, ty))
+            }
+            (TyKind::Char, 4) => char::from_u32(bits as u32).map(Value::Char),
+            (TyKind::Float(FloatTy::F64), 8) => Some(Value::Float(bits as u64, Some(FloatTy::F64))),
+            (TyKind::Float(FloatTy::F32), 4) => {
+                Some(Value::float(f32::from_bits(bits as u32).into(), Some(FloatTy::F32)))
+            }
+            _ => None,
+        }
+    }
+
     /// `as` between scalars.
     pub(super) fn cast(&self, target: Ty) -> Option<Value> {
         Some(match (self, target.kind()) {
