@@ -17,7 +17,7 @@ use crate::scalar::Domain;
 use crate::types::{self, Types};
 
 /// The problem is NP-hard, so the work and the depth of the search are bounded.
-const MAX_STEPS: usize = 20_000_000;
+const MAX_STEPS: usize = 4_000_000;
 const MAX_DEPTH: usize = 1_000;
 const MAX_MISSING: usize = 8;
 
@@ -38,6 +38,7 @@ pub(crate) fn coverage(
     let rows = arms.iter().enumerate().map(|(arm, &(pattern, has_guard))| Row {
         cells: vec![Some(pattern)],
         arm,
+        origin: arm,
         has_guard,
         is_asked: true,
     });
@@ -75,6 +76,8 @@ struct Row<'p> {
     /// `None` is a wildcard.
     cells: Vec<Option<&'p Pattern>>,
     arm: usize,
+    /// Equal for the rows that stand for the alternatives of one cell.
+    origin: usize,
     has_guard: bool,
     /// False where another branch of the search will find out whether the row is reachable.
     is_asked: bool,
@@ -99,7 +102,7 @@ impl Search<'_> {
     fn explore(
         &mut self,
         columns: &[Column],
-        rows: Vec<Row>,
+        mut rows: Vec<Row>,
         wants_missing: bool,
         depth: usize,
     ) -> Option<Vec<Witness>> {
@@ -107,16 +110,18 @@ impl Search<'_> {
         if self.steps > MAX_STEPS || depth > MAX_DEPTH {
             return None;
         }
+        let takes_all = |row: &Row| !row.has_guard && row.cells.iter().all(|&cell| is_wild(cell));
+        let catch_all = rows.iter().position(takes_all);
+        rows.truncate(catch_all.map_or(rows.len(), |last| last + 1));
+        if catch_all == Some(0) {
+            self.is_reachable[rows[0].arm] = true;
+        }
+        let wants_missing = wants_missing && catch_all.is_none();
         if !wants_missing && rows.iter().all(|row| !row.is_asked || self.is_reachable[row.arm]) {
             return Some(Vec::new());
         }
         let Some((&column, later)) = columns.split_last() else {
-            for row in rows {
-                self.is_reachable[row.arm] = true;
-                if !row.has_guard {
-                    return Some(Vec::new());
-                }
-            }
+            rows.iter().for_each(|row| self.is_reachable[row.arm] = true);
             return Some(if wants_missing { vec![Vec::new()] } else { Vec::new() });
         };
 
@@ -140,27 +145,51 @@ impl Search<'_> {
                 );
             }
         }
-        for (shape, mut accepting) in named {
-            let fields = self.fields(column, shape);
-            accepting.extend(&wildcards);
-            accepting.sort_unstable();
-            let narrowed = accepting.into_iter().map(|index| {
-                let mut row = rows[index].clone();
-                row.is_asked &= is_complete || heads[index].is_some();
-                row.cells.extend(field_cells(heads[index], fields.len()).into_iter().rev());
-                row
-            });
-            let columns: Vec<Column> = later.iter().chain(fields.iter().rev()).copied().collect();
+        // Shapes whose fields no row looks at leave the same question if the same rows accept them.
+        let mut answers: FxHashMap<(Vec<usize>, bool), Vec<Witness>> = FxHashMap::default();
+        for (shape, naming) in named {
+            let all_fields = self.fields(column, shape);
+            let cells = |index: usize, count| field_cells(heads[index], count);
+            let is_opened = naming
+                .iter()
+                .flat_map(|&index| cells(index, all_fields.len()))
+                .any(|cell| !is_wild(cell));
+            let fields = if is_opened { &all_fields[..] } else { &[] };
             let wants_missing = wants_missing
                 && is_complete
                 && witnesses.len() < MAX_MISSING
                 && !self.is_impossible(column, shape);
-            for mut witness in
-                self.explore(&columns, narrowed.collect(), wants_missing, depth + 1)?
-            {
-                let fields = witness.drain(later.len()..).rev().collect();
+            let question =
+                (naming.iter().map(|&index| rows[index].origin).collect(), wants_missing);
+            let found = match answers.get(&question).filter(|_| !is_opened) {
+                Some(known) => known.clone(),
+                None => {
+                    let mut accepting = [&naming[..], &wildcards].concat();
+                    accepting.sort_unstable();
+                    if !is_opened {
+                        accepting.dedup_by_key(|index| rows[*index].origin);
+                    }
+                    let narrowed = accepting.into_iter().map(|index| {
+                        let mut row = rows[index].clone();
+                        row.is_asked &= is_complete || heads[index].is_some();
+                        if is_opened {
+                            row.cells.extend(cells(index, fields.len()).into_iter().rev());
+                        }
+                        row
+                    });
+                    let columns: Vec<Column> =
+                        later.iter().chain(fields.iter().rev()).copied().collect();
+                    self.explore(&columns, narrowed.collect(), wants_missing, depth + 1)?
+                }
+            };
+            for mut witness in found.iter().cloned() {
+                let mut fields: Vec<String> = witness.drain(later.len()..).rev().collect();
+                fields.resize(all_fields.len(), "_".to_string());
                 witness.push(show(self.types, column.ty, shape, fields));
                 witnesses.push(witness);
+            }
+            if !is_opened {
+                answers.insert(question, found);
             }
         }
         witnesses.truncate(MAX_MISSING);
@@ -247,13 +276,15 @@ impl Split {
 /// Takes each row's first cell, with a row for each of its alternatives.
 fn take_heads<'p>(rows: Vec<Row<'p>>) -> (Vec<Option<&'p Pattern>>, Vec<Row<'p>>) {
     let (mut heads, mut tails) = (Vec::new(), Vec::new());
-    for mut row in rows {
+    for (origin, mut row) in rows.into_iter().enumerate() {
+        row.origin = origin;
         let mut pending = vec![row.cells.pop().flatten()];
         while let Some(cell) = pending.pop() {
             match cell.map(|pattern| &pattern.kind) {
                 Some(PatternKind::Bind { inner, .. }) => pending.push(Some(inner)),
                 Some(PatternKind::Or(items)) => pending.extend(items.iter().rev().map(Some)),
-                Some(PatternKind::Wild | PatternKind::Broken(_)) => pending.push(None),
+                // It leaves nothing for the later alternatives.
+                Some(PatternKind::Wild | PatternKind::Broken(_)) => pending = vec![None],
                 _ => {
                     heads.push(cell);
                     tails.push(row.clone());
@@ -262,6 +293,13 @@ fn take_heads<'p>(rows: Vec<Row<'p>>) -> (Vec<Option<&'p Pattern>>, Vec<Row<'p>>
         }
     }
     (heads, tails)
+}
+
+fn is_wild(cell: Option<&Pattern>) -> bool {
+    cell.is_none_or(|pattern| match &pattern.kind {
+        PatternKind::Bind { inner, .. } => is_wild(Some(inner)),
+        kind => matches!(kind, PatternKind::Wild),
+    })
 }
 
 fn field_cells(head: Option<&Pattern>, count: usize) -> Vec<Option<&Pattern>> {

@@ -150,6 +150,18 @@ fn a_type_error_hides_the_moves_that_it_may_cause() {
 }
 
 #[test]
+fn wide_patterns_are_checked_without_trying_every_value() {
+    let ty = format!("({})", "Option<bool>,".repeat(40));
+    let one_set = |at: usize, text: &str| format!("({}{text}, ..) => {{}}", "_,".repeat(at));
+    let arms: String = (0..40).map(|at| one_set(at, "Some(true)")).collect();
+    let alternatives = "Some(_) | None,".repeat(40);
+    let source = format!(
+        "fn a(v: {ty}) {{ match v {{ {arms} _ => {{}} }} }} fn b(v: {ty}) {{ let ({alternatives}) = v; }}"
+    );
+    check(&source, expect![""]);
+}
+
+#[test]
 fn warnings() {
     check(
         "fn fallible() -> Result<u8, u8> { Ok(1) }
