@@ -78,7 +78,35 @@ pub fn parse(text: &str) -> Parse {
     grammar::source_file(&mut parser);
     let (events, mut errors) = parser.finish();
     let green = tree::build(text, &lexed.tokens, &events, &mut errors);
+    if errors.is_empty() {
+        errors = stray_docs(text, &lexed.tokens);
+    }
     Parse { green, errors: merge_errors(text, lexed.errors, errors) }
+}
+
+/// The doc comments that have nothing to document; one error for each run of them.
+fn stray_docs(text: &str, tokens: &[lexer::RawToken]) -> Vec<SyntaxError> {
+    use SyntaxKind::{DocComment, LBrace, RBrace, RBracket};
+    let mut errors = Vec::new();
+    let (mut outer, mut allows_inner) = (None, true);
+    let dangling = |range| {
+        SyntaxError::new("this doc comment has nothing after it to document; use `//`", range)
+    };
+    for token in tokens {
+        let range = text_range(token.start as usize, token.end as usize);
+        if token.kind == DocComment && !text[range][2..].starts_with('!') {
+            outer.get_or_insert(range);
+        } else if token.kind == DocComment && !allows_inner {
+            let message = "a `//!` comment can only open a file or a block; use `///` or `//`";
+            errors.push(SyntaxError::new(message, range));
+            allows_inner = true;
+        } else if !token.kind.is_trivia() {
+            errors.extend(outer.take().filter(|_| token.kind == RBrace).map(dangling));
+            allows_inner = matches!(token.kind, LBrace | RBracket);
+        }
+    }
+    errors.extend(outer.map(dangling));
+    errors
 }
 
 /// Keeps one error for each line, since a second is nearly always an echo of the first. The

@@ -226,3 +226,12 @@ fn long_code_within_the_limits_is_accepted() {
         assert_eq!(parse(&format!("fn f() {{ {body} }}")).errors, []);
     }
 }
+
+#[test]
+fn a_doc_comment_needs_something_to_document() {
+    let count = |source: &str| parse(source).errors.len();
+    assert_eq!(count("#![allow(x)]\n//! File.\n/// Item.\nmod a {\n//! Module.\n// End.\n}"), 0);
+    assert_eq!(count("trait A {\n/// One.\n/// Two.\n}"), 1);
+    assert_eq!(count("fn a() {}\n/// Last."), 1);
+    assert_eq!(count("fn a() {}\n//! One.\n//! Two.\nfn b() {}"), 1);
+}
