@@ -15,9 +15,13 @@ use crate::draft::Pointee;
 use crate::graph::index;
 use crate::types;
 
-/// The places that a match tests, and those that hold them.
 #[derive(Default)]
-pub(super) struct TestedPlaces(FxHashSet<Place>);
+pub(super) struct TestedPlaces {
+    /// The places that a match tests, and those that hold them.
+    all: FxHashSet<Place>,
+    /// The local that is itself tested, if there is one.
+    whole: Option<Local>,
+}
 
 impl TestedPlaces {
     pub fn add(&mut self, tests: &VecDeque<Test>) {
@@ -25,8 +29,11 @@ impl TestedPlaces {
             if let TestKind::Any(options) = kind {
                 options.iter().for_each(|option| self.add(option));
             }
+            if place.projections.is_empty() {
+                self.whole = Some(place.local);
+            }
             let mut place = place.clone();
-            while self.0.insert(place.clone()) && place.projections.pop().is_some() {}
+            while self.all.insert(place.clone()) && place.projections.pop().is_some() {}
         }
     }
 }
@@ -63,6 +70,10 @@ impl Builder<'_> {
         self.exit_to(refused, site);
 
         self.current = passed;
+        if let Some(local) = tested.whole {
+            // What the matched value borrows stays borrowed through the guard.
+            self.emit(StatementKind::Mention(local.into()), scrutinee);
+        }
         for bound in &late {
             self.guard_variables.remove(&bound.binding);
         }
@@ -85,7 +96,7 @@ impl Builder<'_> {
 
     fn check_guard(&self, first: BlockId, tested: &TestedPlaces, bound: &[Place], scrutinee: Site) {
         self.changes_since(first, |place, verb, site| {
-            if tested.0.contains(&place) || bound.iter().any(|bound| place.overlaps(bound)) {
+            if tested.all.contains(&place) || bound.iter().any(|bound| place.overlaps(bound)) {
                 let message = format!("a guard cannot {verb} the value that is being matched");
                 let error = Diagnostic::error(Code::BorrowConflict, site, message)
                     .with_label(format!("this may {verb} it"))

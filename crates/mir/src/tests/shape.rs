@@ -111,6 +111,7 @@ fn a_failed_guard_does_not_reach_other_variants() {
             dead k_4
             goto bb5
           bb3:
+            mention n_1
             _0 = 1
             goto bb5
           bb4:
