@@ -87,7 +87,7 @@ impl Checker<'_> {
         let db = self.db;
         for &ty in types {
             let mut containers = self.inherent_containers(ty).into_iter();
-            if self.is_doubtful_type(ty) || containers.any(|it| self.is_doubtful(it.0)) {
+            if self.is_doubtful_type(ty) || containers.any(|it| self.is_doubtful(it)) {
                 return true;
             }
         }

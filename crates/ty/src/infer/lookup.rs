@@ -10,7 +10,7 @@ use super::checker::{Checker, implements, reference};
 use super::items;
 use super::unsize::dyn_traits;
 use crate::table::{Answer, Cause, Table};
-use crate::{Arg, Args, Fold, Predicate, Ty, TyKind, decl, traits};
+use crate::{Args, Fold, Predicate, TraitRef, Ty, TyKind, decl, traits};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Candidate {
@@ -88,30 +88,24 @@ impl Checker<'_> {
     }
 
     /// The impls and traits whose members a type has without any import.
-    pub fn inherent_containers(&mut self, ty: Ty) -> Vec<(DefId, Option<Args>)> {
+    pub fn inherent_containers(&mut self, ty: Ty) -> Vec<DefId> {
         let ty = self.table.shallow(ty);
-        let mut containers = Vec::new();
-        match ty.kind() {
-            TyKind::Infer(_) | TyKind::Error => return containers,
-            TyKind::Param(_) => {
-                for predicate in self.table.assumptions() {
-                    if let Predicate::Trait(bound, _) = predicate
-                        && bound.args.first() == Some(&Arg::Type(ty))
-                    {
-                        containers.push((bound.def, Some(bound.args)));
-                    }
-                }
-                return containers;
-            }
-            TyKind::Dyn(object) => {
-                let bounds = dyn_traits(self.db, object, ty);
-                containers.extend(bounds.iter().map(|bound| (bound.def, Some(bound.args))));
-            }
-            _ => {}
-        }
-        let impls = traits::inherent_impls(self.db, self.owner, ty);
-        containers.extend(impls.into_iter().map(|it| (it, None)));
+        let mut containers = traits::inherent_impls(self.db, self.owner, ty);
+        containers.extend(self.inherent_bounds(ty).iter().map(|bound| bound.def));
         containers
+    }
+
+    /// The bounds of a parameter, or the traits of a `dyn` type.
+    fn inherent_bounds(&self, ty: Ty) -> Vec<TraitRef> {
+        let about_it = |predicate: &Predicate| match *predicate {
+            Predicate::Trait(bound, _) if bound.self_ty() == ty => Some(bound),
+            _ => None,
+        };
+        match ty.kind() {
+            TyKind::Param(_) => self.table.assumptions().iter().filter_map(about_it).collect(),
+            TyKind::Dyn(object) => dyn_traits(self.db, object, ty),
+            _ => Vec::new(),
+        }
     }
 
     /// The trait that the owner is declared in or implements; it is in scope without an import.
@@ -127,10 +121,17 @@ impl Checker<'_> {
     pub fn candidates(&mut self, types: &[Ty], name: &str, scope: DefId) -> Candidates {
         let mut found = Candidates::default();
         for &ty in types {
-            for (container, bound) in self.inherent_containers(ty) {
-                let Some(candidate) = self.candidate(container, name) else { continue };
-                let candidate = Candidate { bound, ..candidate };
-                if bound.is_none() && !is_visible(self.db, candidate.item, scope) {
+            let ty = self.table.shallow(ty);
+            let from_bounds = self.inherent_bounds(ty).into_iter().filter_map(|bound| {
+                Some(Candidate { bound: Some(bound.args), ..self.candidate(bound.def, name)? })
+            });
+            let from_impls = traits::inherent_items(self.db, ty, name).iter().filter_map(|&item| {
+                let container = item.parent(self.db)?;
+                // A name that one impl defines twice has its error there.
+                self.candidate(container, name)
+            });
+            for candidate in from_bounds.chain(from_impls) {
+                if candidate.bound.is_none() && !is_visible(self.db, candidate.item, scope) {
                     found.private.push(candidate);
                 } else if !found.inherent.contains(&candidate) {
                     found.inherent.push(candidate);

@@ -70,7 +70,9 @@ impl Checker<'_> {
 
     /// Whether the declaration that asks for a type has an error of its own there.
     pub fn is_ill_declared(&mut self, origin: Origin) -> bool {
-        if !matches!(origin, Origin::Result | Origin::Parameter(..)) {
+        // The check of a constant evaluates it, and so would wait for this inference.
+        let is_function = self.owner.kind(self.db) == DefKind::Function;
+        if !is_function || !matches!(origin, Origin::Result | Origin::Parameter(..)) {
             return false;
         }
         self.origin_site(origin).is_some_and(|(site, _)| {

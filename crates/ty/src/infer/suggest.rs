@@ -368,7 +368,7 @@ impl Checker<'_> {
 
         let mut containers = traits_in_scope(db, search.scope).to_vec();
         for &ty in search.types {
-            containers.extend(self.inherent_containers(ty).into_iter().map(|it| it.0));
+            containers.extend(self.inherent_containers(ty));
         }
         let mut names = Vec::new();
         for container in containers.into_iter().rev() {
