@@ -55,7 +55,9 @@ fn expand_block(mut lines: &[&str], outer: &Bindings, out: &mut String) -> Resul
                 for item in items.split_whitespace() {
                     let mut inner = bindings.clone();
                     let pairs = subject.split(", ").zip(item.split(':'));
-                    inner.extend(pairs.map(|(name, value)| (name.to_owned(), value.replace('~', " "))));
+                    inner.extend(
+                        pairs.map(|(name, value)| (name.to_owned(), value.replace('~', " "))),
+                    );
                     expand_block(body, &inner, out)?;
                 }
             }
