@@ -70,13 +70,11 @@ impl Checker<'_> {
 
     /// Whether the declaration that asks for a type has an error of its own there.
     pub fn is_ill_declared(&mut self, origin: Origin) -> bool {
-        // The check of a constant evaluates it, and so would wait for this inference.
-        let is_function = self.owner.kind(self.db) == DefKind::Function;
-        if !is_function || !matches!(origin, Origin::Result | Origin::Parameter(..)) {
+        if !matches!(origin, Origin::Result | Origin::Parameter(..)) {
             return false;
         }
         self.origin_site(origin).is_some_and(|(site, _)| {
-            decl::item_diagnostics(self.db, site.def)
+            decl::signature_diagnostics(self.db, site.def)
                 .iter()
                 .any(|it| it.is_error() && it.site == site)
         })
