@@ -90,7 +90,9 @@ pub(crate) fn notes(db: &dyn Db, def: DefId) -> Vec<&Notes> {
     }
     notes.push(&header(db, def).notes);
     notes.push(&lowered_predicates(db, def).notes);
-    notes.push(&lowered_implied_bounds(db, def).notes);
+    if matches!(def.kind(db), DefKind::Trait | DefKind::TypeAlias) {
+        notes.push(&lowered_implied_bounds(db, def).notes);
+    }
     notes
 }
 

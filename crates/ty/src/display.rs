@@ -189,14 +189,19 @@ impl Printer<'_> {
         {
             end -= 1;
         }
-        let says_something = |arg: &Arg| !matches!(*arg, Arg::Region(region) if !is_shown(region));
-        let shown: Vec<Arg> =
-            args[first.min(end)..end].iter().copied().filter(says_something).collect();
+        let says_something =
+            |&index: &usize| !matches!(args[index], Arg::Region(region) if !is_shown(region));
+        let shown: Vec<usize> = (first..end).filter(says_something).collect();
         if shown.is_empty() && bindings.is_empty() {
             return;
         }
         self.push("<");
-        self.list(&shown, Self::arg);
+        self.list(&shown, |printer, index| match args[index] {
+            Arg::Const(Const::Value(bits)) => {
+                printer.value(bits, decl::const_param_type(printer.db, def, index))
+            }
+            arg => printer.arg(arg),
+        });
         if !shown.is_empty() && !bindings.is_empty() {
             self.push(", ");
         }
@@ -234,6 +239,18 @@ impl Printer<'_> {
             Const::Param(param) => self.push(&param.name),
             Const::Infer(_) | Const::Hole | Const::Error => self.push("_"),
         }
+    }
+
+    fn value(&mut self, bits: u128, ty: Ty) {
+        self.push(&match (ty.kind(), char::from_u32(bits as u32)) {
+            (TyKind::Bool, _) => (bits != 0).to_string(),
+            (TyKind::Char, Some(value)) => format!("{value:?}"),
+            (TyKind::Int(int), _) if int.is_signed() => {
+                let unused = 128 - int.bits();
+                ((bits as i128) << unused >> unused).to_string()
+            }
+            _ => bits.to_string(),
+        });
     }
 
     fn level(&mut self, level: Level) {

@@ -13,6 +13,8 @@ mod intern;
 pub mod level;
 pub mod lower;
 pub mod table;
+#[cfg(test)]
+mod tests;
 pub mod traits;
 mod ty;
 

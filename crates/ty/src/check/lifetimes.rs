@@ -83,18 +83,21 @@ impl<'db> Checker<'db> {
             _ => {}
         }
         // A bound such as `&'a T: Add` may name any type.
-        let in_bounds =
-            [decl::lowered_predicates(db, self.def), decl::lowered_implied_bounds(db, self.def)];
         let is_in_bound = |site| {
+            let in_bounds = [
+                decl::lowered_predicates(db, self.def),
+                decl::lowered_implied_bounds(db, self.def),
+            ];
             in_bounds
                 .iter()
                 .flat_map(|lowered| &lowered.notes.types)
                 .any(|entry| self.site(entry.0) == site)
         };
         needed.extend(through_impls);
-        needed.retain(|need| !is_in_bound(need.0));
+
         let short = needed.into_iter().find_map(|(site, (longer, shorter))| {
-            Some((site, outlives.too_short(self.with_own_types(longer), shorter)?, shorter))
+            let part = outlives.too_short(self.with_own_types(longer), shorter)?;
+            (!is_in_bound(site)).then_some((site, part, shorter))
         });
         if let Some((site, longer, shorter)) = short {
             let (longer, shorter) = (longer.display(db), shorter.display(db));

@@ -254,7 +254,11 @@ impl Checker<'_> {
         let db = self.db;
         let leads_back =
             |other: &&teras_hir::DefId| decl::supertrait_defs(db, **other).contains(&self.def);
-        if let Some(through) = decl::direct_supertraits(db, self.def).iter().find(leads_back) {
+        // One trait of a cycle reports it.
+        let mut cycle = decl::supertrait_defs(db, self.def).iter().filter(leads_back);
+        if let Some(through) = decl::direct_supertraits(db, self.def).iter().find(leads_back)
+            && cycle.all(|other| other.name(db) >= self.def.name(db))
+        {
             let message = format!("`{}` is its own supertrait", self.def.name(db));
             self.ill_formed(
                 self.name(),

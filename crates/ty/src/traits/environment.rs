@@ -168,7 +168,8 @@ pub(crate) fn bounds_of_object(db: &dyn Db, ty: Ty, object: DynTy) -> Vec<Predic
     let traits =
         object.trait_ref(ty).into_iter().chain(auto_traits).map(|own| Predicate::Trait(own, None));
     let mut bounds = Vec::new();
-    for implied in erased(&elaborate(db, traits)) {
+    let all = erased(&elaborate(db, traits));
+    for &implied in &all {
         let Predicate::Trait(trait_ref, _) = implied else { continue };
         // Not even a trait that demands it makes a `dyn` type sized.
         if Some(trait_ref.def) != known(db).sized || implied.has_error() {
@@ -176,11 +177,15 @@ pub(crate) fn bounds_of_object(db: &dyn Db, ty: Ty, object: DynTy) -> Vec<Predic
         }
         let own =
             object.bindings.iter().filter(|binding| binding.0.parent(db) == Some(trait_ref.def));
-        bounds.extend(own.map(|&(assoc, ty)| Predicate::Projection {
-            assoc,
-            args: trait_ref.args,
-            ty,
-        }));
+        for &(assoc, ty) in own {
+            // Two supertraits may be one trait with different arguments, each with its own value.
+            let is_fixed = |fixed: &&Predicate| matches!(**fixed, Predicate::Projection { assoc: other, args, .. } if other == assoc && args == trait_ref.args);
+            bounds.push(all.iter().find(is_fixed).copied().unwrap_or(Predicate::Projection {
+                assoc,
+                args: trait_ref.args,
+                ty,
+            }));
+        }
     }
     bounds
 }
