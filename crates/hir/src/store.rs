@@ -395,6 +395,8 @@ pub enum Bound {
         is_optional: bool,
     },
     Lifetime(Name),
+    /// `use<'a, T>`.
+    Captures(Box<[GenericArg]>),
 }
 
 /// `{IO, Write<T> | e}`. Each entry is a `TypeRef::Path`.

@@ -13,7 +13,7 @@ mod region;
 
 use teras_hir::diagnostic::Part;
 use teras_hir::signature::ParamKind;
-use teras_hir::store::{Expr, ExprId, TypeId, TypeRef};
+use teras_hir::store::{Bound, Expr, ExprId, TypeId, TypeRef};
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Node, Site, Store, signature};
 
 pub(crate) use args::count;
@@ -225,7 +225,7 @@ impl<'a> Lowering<'a> {
 
     /// An `impl Trait` in a result. A lifetime that it does not capture is `'static` in its
     /// arguments, so that it holds exactly the borrows that its arguments show.
-    fn opaque(&mut self, written: TypeId, bounds: &'a [teras_hir::store::Bound]) -> Ty {
+    fn opaque(&mut self, written: TypeId, bounds: &'a [Bound]) -> Ty {
         let site = self.site(written);
         let Some(identity) = self.opaque_args else {
             let message = "`impl Trait` can stand only in a function's parameters and result";
@@ -240,14 +240,15 @@ impl<'a> Lowering<'a> {
         self.bounds_with_sized(capturing_all, bounds, site, &mut predicates);
         self.binders = outer_binders;
 
-        let is_associated_with_trait = generic_parent(self.db, self.def).is_some_and(|parent| {
-            parent.kind(self.db) == DefKind::Trait
-                || decl::impl_trait_ref(self.db, parent).is_some()
-        });
+        let lists_captures = bounds.iter().any(|bound| matches!(bound, Bound::Captures(_)));
+        let captures_all = !lists_captures
+            && generic_parent(self.db, self.def).is_some_and(|parent| {
+                parent.kind(self.db) == DefKind::Trait
+                    || decl::impl_trait_ref(self.db, parent).is_some()
+            });
         let captured = &self.mentioned[first_mention..];
         let ty = capturing_all.map_regions(&mut |region, _| {
-            let is_captured =
-                is_associated_with_trait || captured.contains(&Lifetime::Free(region));
+            let is_captured = captures_all || captured.contains(&Lifetime::Free(region));
             if is_captured { region } else { Region::Static }
         });
         let predicates =

@@ -176,10 +176,14 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn bounds(&mut self, list: Option<ast::BoundList>) -> Vec<Bound> {
-        list.iter()
-            .flat_map(ast::BoundList::bounds)
-            .filter_map(|bound| self.bound(&bound))
-            .collect()
+        let Some(list) = list else { return Vec::new() };
+        let mut bounds: Vec<Bound> = list.bounds().filter_map(|bound| self.bound(&bound)).collect();
+        if let Some(captures) = list.captures() {
+            bounds.push(Bound::Captures(
+                captures.args().filter_map(|arg| self.generic_arg(&arg)).collect(),
+            ));
+        }
+        bounds
     }
 
     fn bound(&mut self, bound: &ast::Bound) -> Option<Bound> {

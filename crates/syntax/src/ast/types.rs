@@ -89,7 +89,8 @@ nodes! {
     }
     /// `for<'a>`.
     Binder { generics: child(GenericParamList) }
-    BoundList { bounds: children(Bound) }
+    /// `captures` follows `use`.
+    BoundList { bounds: children(Bound), captures: child(GenericArgList) }
     /// A lifetime, or a `ty` that is a trait's path or a level.
     Bound { binder: child(Binder), is_optional: has(Question), lifetime: child(Lifetime), ty: child(Type) }
     WhereClause { predicates: children(WherePred) }

@@ -251,9 +251,7 @@ impl<'db> Machine<'db> {
             Expr::Struct { path, fields, base } => {
                 self.struct_literal(frame, expr, path, fields, *base)
             }
-            Expr::Tuple(items) | Expr::Array(items) => {
-                Ok(Value::List(Arc::new(self.all(frame, items)?)))
-            }
+            Expr::Tuple(items) | Expr::Array(items) => self.list(frame, items, expected),
             Expr::Repeat { value, count } => self.repeat(frame, expr, *value, *count),
             Expr::Borrow { is_raw: true, .. } => Err(unable(site, "with raw pointers")),
             Expr::Borrow { mutability: Mutability::Mutable, place, .. } => {
@@ -296,6 +294,19 @@ impl<'db> Machine<'db> {
             Expr::Assign { op, target, value } => self.assign(frame, site, *op, *target, *value),
             Expr::Cast { value, ty } => self.cast(frame, expr, *value, *ty),
         }
+    }
+
+    fn list(&mut self, frame: &Frame<'db>, items: &[ExprId], expected: Option<Ty>) -> Flow {
+        let expected_at = |index: usize| match expected?.kind() {
+            TyKind::Array(element, _) => Some(element),
+            TyKind::Tuple(types) => types.get().get(index).copied(),
+            _ => None,
+        };
+        let values = items
+            .iter()
+            .enumerate()
+            .map(|(index, &item)| self.eval(frame, item, expected_at(index)));
+        Ok(Value::List(Arc::new(values.collect::<Flow<_>>()?)))
     }
 
     fn or_unit(&mut self, frame: &Frame<'db>, expr: Option<ExprId>, expected: Option<Ty>) -> Flow {

@@ -23,7 +23,7 @@ pub(crate) fn trait_named_by(db: &dyn Db, store: &Store, id: TypeId) -> Option<D
         .then_some(found.def)
 }
 
-fn is_self(store: &Store, id: TypeId) -> bool {
+pub(super) fn is_self(store: &Store, id: TypeId) -> bool {
     matches!(&store.types[id], TypeRef::Path(path)
         if lone_segment(path).is_some_and(|segment| segment.name == "Self"))
 }

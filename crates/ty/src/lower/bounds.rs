@@ -111,6 +111,7 @@ impl<'a> Lowering<'a> {
             match bound {
                 Bound::Trait { path, .. } => out.push(Predicate::Below(subject, self.level(*path))),
                 Bound::Lifetime(name) => self.wrong_kind(site, "a level", name, "a lifetime"),
+                Bound::Captures(_) => self.misplaced_captures(site),
             }
         }
     }
@@ -156,6 +157,10 @@ impl<'a> Lowering<'a> {
             Bound::Lifetime(name) => {
                 out.push(Predicate::Outlives(Arg::Type(subject), self.region(Some(name), site)))
             }
+            Bound::Captures(captured) if matches!(subject.kind(), TyKind::Opaque(..)) => {
+                captured.iter().for_each(|arg| self.capture(arg, site))
+            }
+            Bound::Captures(_) => self.misplaced_captures(site),
             Bound::Trait { path, is_optional: true, .. } => {
                 if self
                     .bound_trait(*path)
@@ -181,6 +186,27 @@ impl<'a> Lowering<'a> {
                 }
             }
         }
+    }
+
+    /// An `impl Trait` captures each lifetime that its bounds mention, and every other parameter.
+    fn capture(&mut self, arg: &GenericArg, site: Site) {
+        let is_self = |id| {
+            super::assoc::is_self(self.store, id)
+                && self.self_owner().is_some_and(|owner| owner.kind(self.db) == DefKind::Trait)
+        };
+        match *arg {
+            GenericArg::Lifetime(ref name) => _ = self.region(Some(name), site),
+            GenericArg::Type(id) if self.as_param(id).is_some() || is_self(id) => {}
+            _ => self.error(
+                Code::IllFormedType,
+                site,
+                "`use<…>` lists only generic parameters and lifetimes",
+            ),
+        }
+    }
+
+    fn misplaced_captures(&mut self, site: Site) {
+        self.error(Code::IllFormedType, site, "`use<…>` can stand only in an `impl Trait` result");
     }
 
     /// Stands for a bound with an error: its subject is then taken to implement every trait.

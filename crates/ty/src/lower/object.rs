@@ -30,7 +30,9 @@ impl<'a> Lowering<'a> {
                 Bound::Trait { is_optional: true, .. } => {
                     self.error(Code::IllFormedType, site, "`?Sized` cannot follow `dyn`");
                 }
-                Bound::Trait { .. } => self.bound_under(subject, &[], bound, site, &mut predicates),
+                Bound::Trait { .. } | Bound::Captures(_) => {
+                    self.bound_under(subject, &[], bound, site, &mut predicates)
+                }
             }
         }
         self.recorded_bounds.truncate(recorded_bounds);
