@@ -28,7 +28,7 @@ mod term;
 mod typing;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use teras_hir::store::ExprId;
+use teras_hir::store::{Expr, ExprId};
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Site, Store};
 use teras_ty::{Flags, Fold, Ty, decl};
 
@@ -63,7 +63,8 @@ pub(crate) fn check(types: &Types, store: &Store, drafts: &[Draft]) -> Vec<Diagn
         written.iter().map(|&ty| solver.instantiate(ty, &identity, cause)).collect();
     signature.iter().for_each(|&term| solver.assume_well_formed(term));
     if let Some(&result) = written.last().filter(|ty| ty.flags().intersects(Flags::OPAQUE)) {
-        require_promises(&mut solver, result);
+        let site = drafts.first().map_or(Site::name(def), |main| returned_value(store, main));
+        require_promises(&mut solver, result, site);
     }
 
     let closures = drafts.iter().filter_map(|draft| Some((draft.closure.as_ref()?.expr, draft)));
@@ -89,10 +90,20 @@ fn signature_types(db: &dyn Db, def: DefId) -> Vec<Ty> {
     sig.params.iter().copied().chain([sig.result]).collect()
 }
 
+/// The expression that a body ends with.
+fn returned_value(store: &Store, draft: &Draft) -> Site {
+    let mut site = draft.body.locals[draft.body.result].site;
+    while let Some(expr) = typing::expr_of(site)
+        && let Expr::Block { tail: Some(tail), .. } = store.exprs[expr]
+    {
+        site = Site::expr(site.def, tail);
+    }
+    site
+}
+
 /// Requires of the type behind each `impl Trait` in the result what its bounds promise.
-fn require_promises(solver: &mut Solver, result: Ty) {
-    let (identity, cause) =
-        (solver.identity.clone(), Why::Promise.at(Site::name(solver.types.owner)));
+fn require_promises(solver: &mut Solver, result: Ty, site: Site) {
+    let (identity, cause) = (solver.identity.clone(), Why::Promise.at(site));
     solver.instantiate(result, &identity, cause);
     let mut next = 0;
     while let Some(hidden) = solver.hidden.get(next) {
@@ -128,7 +139,7 @@ impl Item<'_> {
         let points = (!typing.loans.is_empty()).then(|| Points::new(&draft.body, &order));
         let holders = points.as_ref().map(|points| Holders::new(&mut typing, points));
         let Typing { solver, loans, .. } = typing;
-        let (regions, violations) = Regions::solve(solver, Site::name(self.types.owner));
+        let (regions, violations) = Regions::solve(solver, returned_value(self.store, draft));
         if let Some(site) = regions.solver.overflow {
             let message = "the bounds here are too complex to check their lifetimes";
             diagnostics.push(Diagnostic::error(Code::LimitExceeded, site, message));
@@ -155,7 +166,7 @@ impl Item<'_> {
 
     fn check_closures(&self, typing: &mut Typing, diagnostics: &mut Vec<Diagnostic>) {
         let closures = std::mem::take(&mut typing.closures);
-        typing.solver.pursue();
+        typing.solver.reify_functions();
         closures.iter().for_each(|&(expr, term)| typing.decide_signature(expr, term));
         typing.solver.settle();
         for (expr, term) in closures {

@@ -97,7 +97,7 @@ impl Solver<'_> {
     }
 
     /// Works on the goals until each is met or waits for an undecided lifetime.
-    pub fn pursue(&mut self) {
+    fn pursue(&mut self) {
         loop {
             self.drain();
             let (ready, waiting): (Vec<_>, Vec<_>) = std::mem::take(&mut self.stalled)
@@ -111,31 +111,27 @@ impl Solver<'_> {
         }
     }
 
+    /// Lets each function item tell the pointer type that it becomes what that binds, if nothing
+    /// else has.
+    pub fn reify_functions(&mut self) {
+        self.pursue();
+        let is_reify = |(goal, _): &mut (Goal, Cause)| matches!(goal, Goal::Reify(..));
+        let reified: Vec<_> = self.stalled.extract_if(.., is_reify).collect();
+        reified.into_iter().for_each(|(goal, cause)| self.meet(goal, cause));
+        self.pursue();
+    }
+
     /// Meets all goals. A lifetime that nothing has shown to be bound is free.
     pub fn settle(&mut self) {
-        self.pursue();
+        self.reify_functions();
         while !self.stalled.is_empty() {
-            let (reified, others): (Vec<_>, Vec<_>) = std::mem::take(&mut self.stalled)
-                .into_iter()
-                .partition(|(goal, _)| matches!(goal, Goal::Reify(..)));
-            // A function item tells a pointer type what it binds.
-            let forced = match reified.is_empty() {
-                true => others,
-                false => {
-                    self.stalled = others;
-                    reified
-                }
-            };
-            for (goal, cause) in forced {
-                if !matches!(goal, Goal::Reify(..)) {
-                    for lifetime in self.awaited(&goal) {
-                        self.terms.decide(lifetime, Binding::Free);
-                    }
+            for (goal, cause) in std::mem::take(&mut self.stalled) {
+                for lifetime in self.awaited(&goal) {
+                    self.terms.decide(lifetime, Binding::Free);
                 }
                 self.meet(goal, cause);
                 self.drain();
             }
-            self.pursue();
         }
     }
 

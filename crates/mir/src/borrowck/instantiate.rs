@@ -70,8 +70,8 @@ impl<'s, 'a> Instance<'s, 'a> {
     }
 
     pub fn term(&mut self, ty: Ty) -> Term {
-        let is_fixed =
-            self.written.is_none() || !ty.flags().intersects(Flags::PARAM | Flags::PROJECTION);
+        let is_fixed = self.written.is_none()
+            || !ty.flags().intersects(Flags::PARAM | Flags::PROJECTION | Flags::OPAQUE);
         if is_fixed
             && !ty.flags().intersects(Flags::REGION)
             && let Some(term) = self.solver.terms.plain(ty)

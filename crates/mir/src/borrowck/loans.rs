@@ -1,12 +1,14 @@
 //! Follows each loan for as long as it lasts, and finds the first access that it forbids.
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 use teras_hir::Site;
 use teras_hir::store::Mutability;
 
 use super::liveness::Liveness;
 use super::overlap::{Overlap, Reach};
-use super::points::{Point, Points};
+use super::points::{Point, PointSet, Points};
 use super::typing::Loan;
 use crate::access::{Access, AccessKind};
 use crate::body::*;
@@ -59,7 +61,7 @@ fn activation(points: &Points, loan: &Loan) -> Option<Point> {
         use AccessKind::*;
         !matches!(event.access.kind, Write | StorageLive | StorageDead)
     });
-    uses.next().map(|(point, _)| point)
+    (loan.kind == BorrowKind::TwoPhase).then(|| uses.next())?.map(|(point, _)| point)
 }
 
 pub(super) fn conflicts<'a>(
@@ -72,51 +74,86 @@ pub(super) fn conflicts<'a>(
     let overlap = Overlap::new(names);
     let mut conflicts = Vec::new();
     for (id, loan) in loans.iter().enumerate() {
-        let touches = &touches[&loan.place.local];
-        let touches =
-            if loan.kind == BorrowKind::Shared { &touches.exclusive } else { &touches.all };
-        let extent = liveness.extent(loan.lifetime);
-        let mut first: Option<Touch> = None;
-        let issue = points.start_of(loan.location);
-        let mut follow = |start: Point, turns_at: Option<Point>, forbids_reads: bool| {
-            let mut has_turned = false;
-            points.walk(&[start], |rest| {
-                let gap = extent.as_ref().map_or(rest.end, |it| it.first_gap(rest.start));
-                let turn = turns_at.filter(|turn| rest.contains(turn) && *turn < gap);
-                let end = turn.unwrap_or(gap.min(rest.end));
-                let from = touches.partition_point(|touch| touch.point < rest.start);
-                for touch in touches[from..].iter().take_while(|touch| touch.point < end) {
-                    let is_allowed =
-                        touch.activates == Some(id) || (touch.is_read() && !forbids_reads);
-                    if !is_allowed && overlap.reaches(touch, touch.reach(), loan) {
-                        // The earliest after the borrow, and only then any in a later round.
-                        let rank = |it: &Touch| (it.point <= issue, it.point);
-                        first = first.into_iter().chain([*touch]).min_by_key(rank);
-                        return false;
-                    }
-                    if ends_loan(touch, loan) {
-                        return false;
-                    }
-                }
-                has_turned |= turn.is_some();
-                end == rest.end
-            });
-            has_turned
+        let Touches { all, exclusive } = &touches[&loan.place.local];
+        let mut course = Course {
+            id,
+            loan,
+            points,
+            overlap: &overlap,
+            touches: if loan.kind == BorrowKind::Shared { exclusive } else { all },
+            extent: liveness.extent(loan.lifetime),
+            issue: points.start_of(loan.location),
+            first: None,
         };
-        match loan.kind {
-            BorrowKind::TwoPhase => {
-                let turns_at = activation(points, loan);
-                if follow(issue + 1, turns_at, false) {
-                    follow(turns_at.unwrap_or(issue + 1), None, true);
-                }
-            }
-            BorrowKind::Shared | BorrowKind::Mutable => drop(follow(issue + 1, None, true)),
+        let turns_at = activation(points, loan);
+        if let Some(turn) = course.follow(course.issue + 1, turns_at) {
+            course.follow(turn, None);
         }
-        if first.is_some() || (extent.is_none() && overlap.is_owned(loan)) {
-            conflicts.push(Conflict { loan, touch: first });
+        if course.first.is_some() || (course.extent.is_none() && overlap.is_owned(loan)) {
+            conflicts.push(Conflict { loan, touch: course.first });
         }
     }
     conflicts
+}
+
+/// One loan, followed through the body.
+struct Course<'c, 'a> {
+    id: usize,
+    loan: &'c Loan<'c>,
+    points: &'c Points<'c>,
+    overlap: &'c Overlap<'c>,
+    touches: &'c [Touch<'a>],
+    /// `None` for the whole body.
+    extent: Option<Rc<PointSet>>,
+    issue: Point,
+    first: Option<Touch<'a>>,
+}
+
+impl Course<'_, '_> {
+    /// Until `turns_at`, if there is one, the loan is only reserved. Returns it if it is reached.
+    fn follow(&mut self, start: Point, turns_at: Option<Point>) -> Option<Point> {
+        /// Most loans end within so many runs. For the others it pays to see if anything is at stake.
+        const SHORT: usize = 16;
+        let (mut runs, mut is_harmless, mut reached) = (0, false, None);
+        self.points.walk(&[start], |rest| {
+            runs += 1;
+            is_harmless |= runs == SHORT && !self.may_conflict();
+            if is_harmless {
+                return false;
+            }
+            let gap = self.extent.as_ref().map_or(rest.end, |it| it.first_gap(rest.start));
+            let turn = turns_at.filter(|turn| rest.contains(turn) && *turn < gap);
+            let end = turn.unwrap_or(gap.min(rest.end));
+            let from = self.touches.partition_point(|touch| touch.point < rest.start);
+            for touch in self.touches[from..].iter().take_while(|touch| touch.point < end) {
+                if !(touch.is_read() && turns_at.is_some()) && self.forbids(touch) {
+                    // The earliest after the borrow, and only then any in a later round.
+                    let rank = |it: &Touch| (it.point <= self.issue, it.point);
+                    self.first = self.first.into_iter().chain([*touch]).min_by_key(rank);
+                    return false;
+                }
+                if ends_loan(touch, self.loan) {
+                    return false;
+                }
+            }
+            reached = reached.or(turn);
+            end == rest.end
+        });
+        reached
+    }
+
+    fn forbids(&self, touch: &Touch) -> bool {
+        touch.activates != Some(self.id) && self.overlap.reaches(touch, touch.reach(), self.loan)
+    }
+
+    /// Whether it forbids any access that may follow it while its lifetime lasts, on whatever path.
+    fn may_conflict(&self) -> bool {
+        let earliest = self.points.runs[self.points.run_at(self.issue)].earliest_next;
+        let from = self.touches.partition_point(|touch| touch.point < earliest.min(self.issue + 1));
+        self.touches[from..].iter().any(|touch| {
+            self.extent.as_ref().is_none_or(|it| it.contains(touch.point)) && self.forbids(touch)
+        })
+    }
 }
 
 fn touches_by_local<'a>(points: &Points<'a>, loans: &[Loan]) -> FxHashMap<Local, Touches<'a>> {
@@ -134,8 +171,7 @@ fn touches_by_local<'a>(points: &Points<'a>, loans: &[Loan]) -> FxHashMap<Local,
             });
             Touches { all: all.collect(), exclusive: Vec::new() }
         });
-        if loan.kind == BorrowKind::TwoPhase
-            && let Some(point) = activation(points, loan)
+        if let Some(point) = activation(points, loan)
             && let Some(event) = points.events[points.start_of(loan.location)]
         {
             let access = Access { kind: AccessKind::Borrow(BorrowKind::Mutable), ..event.access };

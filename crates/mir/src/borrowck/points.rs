@@ -26,6 +26,8 @@ pub(super) struct Run {
     pub points: Range<Point>,
     pub successors: SmallVec<[usize; 2]>,
     pub predecessors: SmallVec<[usize; 2]>,
+    /// No point before this one can be reached from its end.
+    pub earliest_next: Point,
 }
 
 pub(super) struct Points<'a> {
@@ -95,7 +97,8 @@ impl<'a> Points<'a> {
             };
             exits.push(successors);
             let (successors, predecessors) = Default::default();
-            this.runs.push(Run { points: start..this.events.len(), successors, predecessors });
+            let (points, earliest_next) = (start..this.events.len(), this.events.len());
+            this.runs.push(Run { points, successors, predecessors, earliest_next });
         }
         for (run, exits) in exits.into_iter().enumerate() {
             for next in exits.into_iter().filter_map(|block| run_of[index(block)]) {
@@ -103,7 +106,19 @@ impl<'a> Points<'a> {
                 this.runs[next].predecessors.push(run);
             }
         }
+        this.note_loops();
         this
+    }
+
+    /// Only the edge that closes a loop leads to an earlier run.
+    fn note_loops(&mut self) {
+        let runs = &self.runs;
+        let edges = runs.iter().flat_map(|run| run.successors.iter().map(move |&next| (run, next)));
+        let spans = edges.map(|(run, next)| runs[next].points.start..run.points.end);
+        for span in PointSet::new(spans.filter(|span| !span.is_empty()).collect()).0 {
+            let inside = self.run_at(span.start)..self.run_at(span.end);
+            self.runs[inside].iter_mut().for_each(|run| run.earliest_next = span.start);
+        }
     }
 
     fn add_block(&mut self, id: BlockId, block: &'a Block) {

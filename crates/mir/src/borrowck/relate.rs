@@ -3,7 +3,7 @@
 use teras_hir::store::Mutability;
 use teras_ty::traits::variance::Variance::{self, *};
 use teras_ty::traits::variance::region_variances;
-use teras_ty::{Ty, TyKind};
+use teras_ty::{Fold, Ty, TyKind, decl, traits};
 
 use super::goals::Goal;
 use super::solver::{Cause, Solver, Why};
@@ -12,18 +12,49 @@ use super::term::{Opening, Origin, Part, Term};
 impl Solver<'_> {
     /// A value of type `from` is put where `to` is wanted.
     pub fn assign(&mut self, from: Term, to: Term, cause: Cause) {
-        // Even behind `&mut`, a `dyn` type's own lifetime may be shortened by a conversion.
-        let is_object_pointer = matches!(
-            self.terms.kind(to),
-            TyKind::Ref(_, _, target) | TyKind::RawPtr(_, target)
-                if matches!(target.kind(), TyKind::Dyn(_))
-        );
-        if is_object_pointer && self.terms.shape(from) == self.terms.shape(to) {
-            for (&from, &to) in self.terms.parts(from).iter().zip(&*self.terms.parts(to)) {
-                self.relate_part(from, to, Covariant, cause);
-            }
+        let shape = self.terms.shape(to);
+        let is_pointer = match shape.kind() {
+            TyKind::Adt(adt, _) => adt.is_in_library(self.db),
+            kind => matches!(kind, TyKind::Ref(..) | TyKind::RawPtr(..)),
+        };
+        if is_pointer && shape == self.terms.shape(from) && self.is_last_part_object(to) {
+            self.shorten_object(from, to, Covariant, cause);
         } else {
             self.relate(from, to, Covariant, cause);
+        }
+    }
+
+    /// Whether the last part is a `dyn` type, or a struct that ends in one and has it nowhere else.
+    fn is_last_part_object(&self, term: Term) -> bool {
+        let Some(&Part::Type(last)) = self.terms.parts(term).last() else { return false };
+        let TyKind::Adt(adt, args) = self.terms.kind(last) else {
+            return matches!(self.terms.kind(last), TyKind::Dyn(_));
+        };
+        let mut is_last_param =
+            |ty: Ty| matches!(ty.kind(), TyKind::Param(it) if it.index as usize + 1 == args.len());
+        let mut fields =
+            decl::variants(self.db, adt).iter().flat_map(|it| &it.fields).rev().skip(1);
+        self.is_last_part_object(last)
+            && !traits::is_sized(self.db, self.types.owner, self.terms.shape(last))
+            && !fields.any(|field| field.1.any_type(&mut is_last_param))
+    }
+
+    /// A conversion may shorten the lifetime of the `dyn` type at a pointer's end even where that
+    /// can be written to, since no value can take its place.
+    fn shorten_object(&mut self, from: Term, to: Term, variance: Variance, cause: Cause) {
+        let shape = self.terms.shape(to);
+        if let TyKind::Dyn(_) = shape.kind() {
+            return self.relate(from, to, Covariant, cause);
+        }
+        let (own, other) = (self.terms.parts(from), self.terms.parts(to));
+        for (position, (&a, &b)) in own.iter().zip(&*other).enumerate() {
+            let inner = variance.then(self.part_variance(shape, position, own.len()));
+            match (a, b) {
+                (Part::Type(a), Part::Type(b)) if position + 1 == own.len() => {
+                    self.shorten_object(a, b, inner, cause);
+                }
+                _ => self.relate_part(a, b, inner, cause),
+            }
         }
     }
 
@@ -41,7 +72,8 @@ impl Solver<'_> {
                     self.outlives(a, b, cause);
                 }
                 if variance != Covariant {
-                    self.outlives(b, a, cause);
+                    let is_fixed = variance == Invariant;
+                    self.outlives(b, a, Cause { is_fixed, ..cause });
                 }
             }
             _ => {}

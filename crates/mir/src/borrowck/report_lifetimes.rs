@@ -77,7 +77,7 @@ impl Solver<'_> {
                 Some(name) => format!("the borrow in {name}"),
                 None => "an unnamed lifetime of the impl".into(),
             },
-            Origin::Outer(_) => "the call of the closure".into(),
+            Origin::Outer(_) => "the closure's call".into(),
             Origin::Argument => "the borrow in the closure's argument".into(),
             Origin::Call => "one call of the closure".into(),
             Origin::Placeholder | Origin::Inferred => "every lifetime".into(),
@@ -113,13 +113,15 @@ impl Solver<'_> {
             }
             Violation::NotGeneral(cause) => {
                 let message = "this works for one particular lifetime, but must work for every one";
-                let label =
-                    format!("{} lets each use choose the lifetime", demander(self.db, cause.why));
+                let label = match cause.why {
+                    Why::Bound(_) | Why::Object | Why::Promise => demander(self.db, cause.why),
+                    _ => "the type that is expected here".into(),
+                };
                 Diagnostic::error(Code::DanglingReference, cause.site, message)
-                    .with_label(label)
+                    .with_label(format!("{label} lets each use choose the lifetime"))
                     .with_help(
-                        "give a closure's parameters their types, as in `|x: &T|`, or write the \
-                         closure where it is passed; a function must not fix the lifetime",
+                        "a function or impl must leave the lifetime open; a closure does if it is \
+                         written where it is passed, or has typed parameters as in `|x: &T|`",
                     )
             }
         }
@@ -143,6 +145,11 @@ impl Solver<'_> {
             _ => None,
         };
         let help = match (self.spell(longer), self.spell(shorter), holder) {
+            _ if cause.is_fixed && cause.why == Why::Return => {
+                "what can be written to, as through `&mut` or a `Cell`, keeps its exact lifetime; \
+                 write the same one in both types"
+                    .into()
+            }
             (own, ..) if shorter == Lifetime::STATIC => {
                 match causes.iter().any(|cause| cause.why == Why::Object) {
                     true => format!(
@@ -155,6 +162,11 @@ impl Solver<'_> {
             }
             (Some(own), Some(other), _) => {
                 format!("declare `{own}: {other}`, or use one lifetime for both")
+            }
+            (None, Some(_), Some(holder)) if holder == "`self`" && cause.why == Why::Return => {
+                "this is reached through `self`, so it lasts only as long as that borrow; tie the \
+                 result to `self`, or move the reference out with `std::mem::take`"
+                    .into()
             }
             (None, Some(other), Some(holder)) => format!("write `{other}` in the type of {holder}"),
             _ => "give both one named lifetime, such as `'a`, or use an owned value".into(),

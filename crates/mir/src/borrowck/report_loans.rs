@@ -104,7 +104,10 @@ impl Reporter<'_, '_> {
             }
             _ => (action, label),
         };
-        let message = format!("cannot {action} while {subject} is {state}");
+        let message = match touch.access.is_mutation() && !is_shared && lent == name {
+            true if action.starts_with("borrow") => format!("cannot {action} twice at a time"),
+            _ => format!("cannot {action} while {subject} is {state}"),
+        };
         let mut error = Diagnostic::error(Code::BorrowConflict, touch.access.site, message);
         if touch.access.site == loan.site {
             error = error.with_label(format!("{lent} is still {state} from the loop's last round"));
@@ -117,6 +120,9 @@ impl Reporter<'_, '_> {
         }
         let is_iteration = matches!(need, Need::Later(Holder::Used(local) | Holder::Dropped(local), site)
             if self.is_loop_iterator(*local, *site));
+        let is_element = [&touched, &self.lent(loan)].into_iter().all(|place| {
+            place.projections.iter().any(|step| matches!(step.kind, ProjectionKind::Index(_)))
+        });
         let help = match need {
             _ if is_iteration => {
                 "loop over indices or over a clone, or make the changes after the loop"
@@ -124,9 +130,13 @@ impl Reporter<'_, '_> {
             Need::Later(Holder::Dropped(_), _) => {
                 "end the borrow first, with `drop` or a block of its own"
             }
-            Need::Beyond(..) => {
-                "borrow only on the path that gives the borrow away, or give away a clone"
+            Need::Beyond(_, Cause { why: Why::Return, .. }) => {
+                "test first and borrow only on the path that returns, or return a clone"
             }
+            Need::Beyond(..) => {
+                "give that lifetime a name of its own, or keep a clone in place of the borrow"
+            }
+            _ if is_element => "use `swap` or `split_at_mut`, or finish with one element first",
             _ if is_shared => "finish using the borrow first, or keep a clone in its place",
             _ => "finish using the mutable borrow first",
         };
@@ -173,7 +183,13 @@ impl Reporter<'_, '_> {
             }
             Need::Beyond(end, cause) => {
                 let (who, long) = (demander(solver.db, cause.why), solver.describe(end));
-                error.with_related(cause.site, format!("{who} needs the borrow to outlive {long}"))
+                let message = match cause.why {
+                    Why::Return if end != Lifetime::STATIC => {
+                        "it is returned here, so it lasts to the end on every path".into()
+                    }
+                    _ => format!("{who} needs the borrow to outlive {long}"),
+                };
+                error.with_related(cause.site, message)
             }
             Need::Unknown => error,
         }
@@ -199,9 +215,9 @@ impl Reporter<'_, '_> {
             let help = format!("write `move` before the closure, so that it owns {owner}");
             return self.with_need(error, need).with_help(help);
         }
-        if let Need::Beyond(_, Cause { why: Why::Return, site }) = *need {
-            let mut error = error(site, format!("cannot return a value that borrows {owner}"))
-                .with_label(format!("{owner} ends when the {body} returns"))
+        if let Need::Beyond(_, Cause { why: Why::Return, site, .. }) = *need {
+            let mut error = error(site, format!("cannot return a borrow of {owner}"))
+                .with_label(format!("that is gone once the {body} has returned"))
                 .with_help("return an owned value, such as the value itself or a clone");
             if site != loan.site {
                 error = error.with_related(loan.site, "it is borrowed here");
@@ -220,6 +236,13 @@ impl Reporter<'_, '_> {
                 format!("{owner} does not live as long as this borrow of it"),
                 format!("{} is borrowed here", self.name(&lent)),
                 match need {
+                    Need::Later(holder @ Holder::Dropped(_), _)
+                        if self.holder_name(*holder).is_none() =>
+                    {
+                        "the temporaries of a block's last expression outlive its variables; put \
+                         the value in a variable first, or end the expression with `;`"
+                            .to_string()
+                    }
                     Need::Later(Holder::Dropped(_), _) => {
                         format!("variables are dropped last to first, so declare {owner} earlier")
                     }
@@ -244,7 +267,7 @@ impl Reporter<'_, '_> {
 }
 
 /// As against the drop of a value that is being replaced.
-pub(super) fn is_end_of_scope(touch: &Touch) -> bool {
+fn is_end_of_scope(touch: &Touch) -> bool {
     match touch.access.kind {
         AccessKind::StorageDead => true,
         AccessKind::Drop => matches!(touch.statement.node, teras_hir::Node::End(_)),

@@ -159,11 +159,8 @@ impl Solver<'_> {
         // Of bounds that differ only in lifetimes, an exact or a higher-ranked one asks the least.
         let best = fitting.iter().position(|it| *it.0 == *goal);
         let best = best.or_else(|| fitting.iter().position(|it| it.2));
-        let is_ambiguous = best.is_none() && fitting.iter().any(|it| it.0 != fitting[0].0);
         let (own, value, _) = fitting.into_iter().nth(best.unwrap_or(0))?;
-        if value.is_some() || !is_ambiguous {
-            self.equate_each(&own, goal, cause);
-        }
+        self.equate_each(&own, goal, cause);
         value
     }
 

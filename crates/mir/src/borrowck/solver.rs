@@ -16,6 +16,8 @@ use crate::types::Types;
 pub(super) struct Cause {
     pub why: Why,
     pub site: Site,
+    /// Whether it holds only because the lifetime stands where it cannot be shortened.
+    pub is_fixed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,7 +109,7 @@ pub(super) struct Solver<'a> {
 
 impl Why {
     pub fn at(self, site: Site) -> Cause {
-        Cause { why: self, site }
+        Cause { why: self, site, is_fixed: false }
     }
 }
 

@@ -74,7 +74,6 @@ impl<'a> Builder<'a> {
             }
             Expr::Index { base, index } => {
                 let index = self.value(index);
-                let promotes = promotes && self.is_promotable(index);
                 let base = self.place_promoting(self.value(base), promotes);
                 let position = self.temporary(types::integer(IntTy::Usize), self.site(index));
                 self.evaluate_index(position, index, &base);
