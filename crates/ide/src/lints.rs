@@ -44,7 +44,14 @@ fn level(db: &dyn Db, warning: &Diagnostic) -> Option<Level> {
 fn attrs(node: &SyntaxNode) -> Vec<Attr> {
     let leading = |node: &SyntaxNode| node.children().map_while(Attr::cast);
     let body = (node.kind() == SyntaxKind::Function).then(|| node.last_child()).flatten();
-    leading(node).chain(body.iter().flat_map(leading)).collect()
+    // The attributes of an expression statement stand in its leftmost operand.
+    let start = node.text_range().start();
+    let leftmost = std::iter::successors(Some(node.clone()), SyntaxNode::first_child)
+        .take_while(|part| part.text_range().start() == start)
+        .find(|part| leading(part).next().is_some());
+    let is_statement = node.parent().is_some_and(|parent| parent.kind() == SyntaxKind::Block);
+    let holder = leftmost.filter(|_| is_statement).unwrap_or_else(|| node.clone());
+    leading(&holder).chain(body.iter().flat_map(leading)).collect()
 }
 
 fn decide<'a>(attr: &str, mut names: impl Iterator<Item = &'a str>, code: &str) -> Option<Level> {
