@@ -133,16 +133,19 @@ impl Item<'_> {
         let names = Names::new(self.types, self.store, draft);
         let order = draft.body.reverse_postorder();
         let mut typing = Typing::new(solver, &names, &self.standalone, signature);
-        typing.visit_blocks(&order);
-        self.check_closures(&mut typing, diagnostics);
+        if typing.solver.overflow.is_none() {
+            typing.visit_blocks(&order);
+            self.check_closures(&mut typing, diagnostics);
+        }
 
         let points = (!typing.loans.is_empty()).then(|| Points::new(&draft.body, &order));
         let holders = points.as_ref().map(|points| Holders::new(&mut typing, points));
         let Typing { solver, loans, .. } = typing;
         let (regions, violations) = Regions::solve(solver, returned_value(self.store, draft));
         if let Some(site) = regions.solver.overflow {
-            let message = "the bounds here are too complex to check their lifetimes";
-            diagnostics.push(Diagnostic::error(Code::LimitExceeded, site, message));
+            let message = "the types here are too large for their lifetimes to be checked";
+            let help = "break them up with `Box<dyn Trait>`, or with functions of their own";
+            diagnostics.push(Diagnostic::error(Code::LimitExceeded, site, message).with_help(help));
             return Vec::new();
         }
         let first_own = diagnostics.len();

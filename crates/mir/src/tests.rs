@@ -1,6 +1,7 @@
 //! What programs do is tested by `tests/cases/ownership`. Here are the shape of MIR and the wording
 //! of errors.
 
+mod borrows;
 mod messages;
 mod shape;
 mod validate;

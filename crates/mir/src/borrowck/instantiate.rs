@@ -1,12 +1,16 @@
 //! From erased and written types to terms.
 
-use teras_hir::DefId;
+use teras_hir::{DefId, Site};
 use teras_ty::infer::infer;
+use teras_ty::lower::MAX_TYPE_DEPTH;
 use teras_ty::traits::variance::Variance;
 use teras_ty::{Arg, Args, Const, Flags, Fold, Folder, Region, Row, Ty, TyKind, decl};
 
 use super::solver::{Cause, Hidden, Solver, Why};
 use super::term::{Lifetime, Opening, Origin, Part, Parts, Term};
+
+/// Closures that each capture several earlier ones have types that grow exponentially.
+const MAX_NESTED_CLOSURES: u32 = 10_000;
 
 /// Folds a type to its shape, and leaves its parts on a stack.
 pub(super) struct Instance<'s, 'a> {
@@ -17,11 +21,21 @@ pub(super) struct Instance<'s, 'a> {
     opening: Option<&'s mut Opening>,
     depth: u32,
     stack: Vec<Part>,
+    closure_depth: u32,
+    closures_left: u32,
 }
 
 impl<'s, 'a> Instance<'s, 'a> {
     fn erased(solver: &'s mut Solver<'a>) -> Self {
-        Instance { solver, written: None, opening: None, depth: 0, stack: Vec::new() }
+        Instance {
+            solver,
+            written: None,
+            opening: None,
+            depth: 0,
+            stack: Vec::new(),
+            closure_depth: 0,
+            closures_left: 0,
+        }
     }
 
     pub fn new(solver: &'s mut Solver<'a>, args: &'s [Part], cause: Cause) -> Self {
@@ -107,13 +121,24 @@ impl<'s, 'a> Instance<'s, 'a> {
     }
 
     fn closure(&mut self, ty: Ty) -> Term {
+        if self.closure_depth == 0 {
+            self.closures_left = MAX_NESTED_CLOSURES;
+        }
         let mut parts = Vec::new();
         if let TyKind::Closure(id, _) = ty.kind()
             && let Some(closure) = infer(self.solver.db, id.owner).closures.get(&id.expr)
         {
-            let fields = closure.captures.iter().map(|capture| capture.ty);
-            let all = fields.chain([Ty::new(TyKind::FnPtr(closure.sig))]);
-            parts.extend(all.map(|ty| Part::Type(self.term(ty))));
+            if self.closures_left == 0 || self.closure_depth == MAX_TYPE_DEPTH {
+                self.solver.overflow.get_or_insert(Site::expr(id.owner, id.expr));
+            }
+            if self.solver.overflow.is_none() {
+                self.closures_left -= 1;
+                self.closure_depth += 1;
+                let fields = closure.captures.iter().map(|capture| capture.ty);
+                let all = fields.chain([Ty::new(TyKind::FnPtr(closure.sig))]);
+                parts.extend(all.map(|ty| Part::Type(self.term(ty))));
+                self.closure_depth -= 1;
+            }
         }
         self.solver.terms.intern(ty, &parts)
     }

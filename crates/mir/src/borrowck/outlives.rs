@@ -149,6 +149,13 @@ impl Solver<'_> {
                     found.push(self.instantiate_pair(longer, shorter, &parts, cause));
                 }
             }
+            TyKind::Projection(assoc, _) => {
+                for &bound in decl::own_predicates(self.db, assoc) {
+                    if let Predicate::Outlives(longer, shorter) = bound {
+                        found.push(self.instantiate_pair(longer, shorter, &parts, cause));
+                    }
+                }
+            }
             _ => {
                 let reference = self.terms.as_reference(term);
                 found.extend(reference.map(|(lifetime, target)| (Part::Type(target), lifetime)));

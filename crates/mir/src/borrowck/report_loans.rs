@@ -76,6 +76,15 @@ impl Reporter<'_, '_> {
         self.names.draft.capture_borrows.get(&holder).copied()
     }
 
+    /// The closure whose capture the access is.
+    fn closure_behind(&self, touch: &Touch) -> Option<ExprId> {
+        let is_closure =
+            |&expr: &ExprId| matches!(self.names.store.exprs[expr], Expr::Closure { .. });
+        let written = self.liveness.points.events.get(touch.point + 1).copied().flatten();
+        let by_reference = written.and_then(|event| self.capturing(event.access.local));
+        by_reference.or(expr_of(touch.statement).filter(is_closure))
+    }
+
     fn forbidden(&self, loan: &Loan, touch: &Touch, need: &Need) -> Diagnostic {
         let touched = self.names.source_place(touch.access.local, touch.access.projections);
         let (name, exact) = (self.name(&touched), self.names.quote(&touched));
@@ -108,7 +117,9 @@ impl Reporter<'_, '_> {
             true if action.starts_with("borrow") => format!("cannot {action} twice at a time"),
             _ => format!("cannot {action} while {subject} is {state}"),
         };
-        let mut error = Diagnostic::error(Code::BorrowConflict, touch.access.site, message);
+        let closure = self.closure_behind(touch);
+        let site = closure.map_or(touch.access.site, |closure| Site::expr(loan.site.def, closure));
+        let mut error = Diagnostic::error(Code::BorrowConflict, site, message);
         if touch.access.site == loan.site {
             error = error.with_label(format!("{lent} is still {state} from the loop's last round"));
         } else {
@@ -117,6 +128,11 @@ impl Reporter<'_, '_> {
                 None => format!("{lent} is {state} here"),
             };
             error = error.with_label(label).with_related(loan.site, origin);
+            if closure.is_some() {
+                error = error
+                    .with_label(format!("this closure captures {name}"))
+                    .with_related(touch.access.site, "the closure uses it here");
+            }
         }
         let is_iteration = matches!(need, Need::Later(Holder::Used(local) | Holder::Dropped(local), site)
             if self.is_loop_iterator(*local, *site));

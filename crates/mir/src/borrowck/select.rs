@@ -26,6 +26,12 @@ impl Solver<'_> {
         let goal = TraitRef { def, args: self.terms.erased(&args) };
         let source = traits::select(self.db, self.types.owner, goal)?;
         if let ImplSource::Impl(found, erased) = source {
+            // The library's impls for pointers to functions stand for those of every signature.
+            if found.is_in_library(self.db)
+                && matches!(decl::type_of(self.db, found).kind(), TyKind::FnPtr(_))
+            {
+                return None;
+            }
             let impl_args = self.match_header(found, erased, &args, cause)?;
             self.memo.impls.insert(key, Some((found, impl_args.clone())));
             self.require_bounds(found, &impl_args, cause);

@@ -103,7 +103,7 @@ pub(super) struct Solver<'a> {
     pub memo: Memo,
     /// How many projections are being found, one for the next.
     pub nesting: u32,
-    /// Where the proof of a bound grew without end.
+    /// Where a type, or the proof of a bound, grew too large.
     pub overflow: Option<Site>,
 }
 

@@ -1,7 +1,7 @@
 //! Which temporaries outlive their statement: borrowed constants, and those that a `let` extends.
 
 use teras_hir::DefKind;
-use teras_hir::store::{BinaryOp, Expr, ExprId, Mutability};
+use teras_hir::store::{BinaryOp, Desugaring, Expr, ExprId, Mutability};
 use teras_ty::infer::{self, Adjust};
 use teras_ty::{Ty, TyKind};
 
@@ -32,6 +32,11 @@ impl<'a> Builder<'a> {
             }
             Expr::Block { tail, .. } => tail.iter().copied().collect(),
             Expr::If { then, otherwise, .. } => [*then].into_iter().chain(*otherwise).collect(),
+            Expr::Match { scrutinee, .. }
+                if self.cx.store.desugared.get(expr) == Some(&Desugaring::Macro("format_args")) =>
+            {
+                vec![*scrutinee]
+            }
             Expr::Match { arms, .. } => arms.iter().map(|arm| arm.body).collect(),
             _ => return,
         };

@@ -7,7 +7,7 @@ use teras_hir::Site;
 
 use super::Program;
 
-fn check(source: &str, expected: Expect) {
+pub(super) fn check(source: &str, expected: Expect) {
     let program = Program::new(source);
     let quote = |site: Site| &source[site.locate(&program.db).range];
     let mut text = String::new();
