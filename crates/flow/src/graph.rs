@@ -19,6 +19,7 @@ pub struct WhyId(u32);
 pub struct Node {
     /// The variable whose type holds this position.
     pub owner: Option<BindingId>,
+    pub is_closure_result: bool,
     /// Set where the label is written and not inferred.
     pub excess: Option<Box<Excess>>,
 }
@@ -69,7 +70,7 @@ pub struct Graph {
 
 impl Graph {
     pub fn inferred(&mut self, owner: Option<BindingId>) -> NodeId {
-        self.nodes.push(Node { owner, excess: None });
+        self.nodes.push(Node { owner, ..Node::default() });
         NodeId(self.nodes.len() as u32 - 1)
     }
 

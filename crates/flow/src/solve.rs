@@ -1,6 +1,7 @@
 //! The least solution of a graph, found along with the shortest path by which each atom arrives.
 
-use std::collections::VecDeque;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use teras_ty::Level;
 
@@ -8,7 +9,10 @@ use crate::graph::{Edge, Graph, NodeId, Pass, Source};
 use crate::label::{Atom, Label, Order};
 use crate::reason::Step;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The cost of a step that an explanation shows. Passing through a call costs 1, to break ties.
+const SHOWN_STEP: u32 = 64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Arrival {
     Never,
     AtSource(u32),
@@ -19,7 +23,7 @@ enum Arrival {
 #[derive(Clone, Debug, Default)]
 pub struct Solution {
     atoms: Vec<Atom>,
-    /// For each atom, how it first reaches each node, and after how many steps that users see.
+    /// For each atom, how it first reaches each node, and at what cost.
     arrivals: Vec<Vec<(Arrival, u32)>>,
 }
 
@@ -38,12 +42,12 @@ impl Solution {
             return solution;
         }
         let outgoing = Outgoing::of(graph);
-        let mut queue = VecDeque::new();
+        let mut queue = BinaryHeap::new();
         for (index, source) in graph.sources.iter().enumerate() {
             let atom = solution.index_of(source.atom, graph);
-            queue.push_back((source.node, atom, Arrival::AtSource(index as u32), 0));
+            queue.push(Reverse((0, source.node, atom, Arrival::AtSource(index as u32))));
         }
-        while let Some((node, atom, arrival, steps)) = queue.pop_front() {
+        while let Some(Reverse((steps, node, atom, arrival))) = queue.pop() {
             let slot = &mut solution.arrivals[atom][node.0 as usize];
             if slot.0 != Arrival::Never {
                 continue;
@@ -58,10 +62,15 @@ impl Solution {
                 }
                 let next = solution.index_of(passed, graph);
                 let arrival = Arrival::Along(index, atom as u32);
-                if step == Step::Condition || graph.node(edge.to).owner.is_some() {
-                    queue.push_back((edge.to, next, arrival, steps + 1));
-                } else {
-                    queue.push_front((edge.to, next, arrival, steps));
+                let target = graph.node(edge.to);
+                let cost = match step {
+                    _ if target.owner.is_some() || target.is_closure_result => SHOWN_STEP,
+                    Step::Condition | Step::RunsClosure(_) => SHOWN_STEP,
+                    Step::Argument(_) => 1,
+                    _ => 0,
+                };
+                if solution.arrival(next, edge.to).0 == Arrival::Never {
+                    queue.push(Reverse((steps + cost, edge.to, next, arrival)));
                 }
             }
         }
@@ -113,7 +122,7 @@ impl Solution {
         atoms
     }
 
-    /// The number of steps that the explanation of `atom` at `node` shows.
+    /// How long the explanation of `atom` at `node` is, to compare with others.
     pub fn distance(&self, node: NodeId, atom: Atom) -> Option<u32> {
         let atom = self.atoms.iter().position(|known| *known == atom)?;
         let (arrival, steps) = self.arrival(atom, node);

@@ -163,6 +163,9 @@ impl<'db> Builder<'db> {
             result: self.local(body, body.result),
             captures,
         };
+        for node in self.out.shapes.nodes(shapes.result) {
+            self.out.graph.nodes[node.0 as usize].is_closure_result = true;
+        }
         self.closures.insert(expr, shapes);
     }
 

@@ -155,6 +155,17 @@ impl<'a> Teller<'a> {
             Step::Choice => self.is_choice = true,
             _ => {}
         }
+        let is_returned =
+            matches!(why.step, Step::Value | Step::Context | Step::Lifted(_)) && !edge.is_backward;
+        if may_say && is_returned && self.graph.node(edge.to).is_closure_result {
+            let message = if self.is_control {
+                "so what the closure returns reveals it"
+            } else {
+                "what the closure returns depends on it"
+            };
+            self.say(why.site, message.to_string());
+            self.subject = None;
+        }
         let owner =
             self.graph.node(edge.to).owner.filter(|owner| may_say && Some(*owner) != self.subject);
         if let Some(name) = owner.and_then(|owner| names::binding_name(self.db, self.def, owner)) {
