@@ -12,9 +12,22 @@ use crate::label::Order;
 use crate::reason::{Declaration, Declared};
 
 pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
+    level_arguments(db, def, found);
     found.extend(exit_status(db, def));
     found.extend(bounds_against_trait(db, def));
     constants_in_patterns(db, def, found);
+}
+
+/// A type or trait in a signature must meet the bounds on its level parameters.
+fn level_arguments(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
+    let mut required = decl::level_requirements(db, def);
+    required.retain(|(_, lower, upper)| !Order::of(db, def).is_below(*lower, *upper));
+    required.dedup_by_key(|(site, ..)| *site);
+    found.extend(required.into_iter().map(|(site, lower, upper)| {
+        let message =
+            format!("this needs {} to be at or below {}", lower.display(db), upper.display(db));
+        Diagnostic::error(Code::LabelLeak, site, message)
+    }));
 }
 
 /// The error for making a value of this type public, if that is one.
@@ -35,7 +48,7 @@ fn code_for_showing(ty: Ty) -> Option<Code> {
 /// What `main` or a test returns is printed, and becomes the exit status.
 fn exit_status(db: &dyn Db, def: DefId) -> Option<Diagnostic> {
     let is_main = def.name(db) == "main" && def.krate(db).main(db) == Some(def);
-    if !is_main && !def.has_attr(db, "test") {
+    if def.kind(db) != DefKind::Function || !is_main && !def.has_attr(db, "test") {
         return None;
     }
     let code = code_for_showing(decl::fn_sig(db, def).result)?;
@@ -49,7 +62,7 @@ fn exit_status(db: &dyn Db, def: DefId) -> Option<Diagnostic> {
 
 /// A pattern becomes a jump table, in which the constant's label is lost.
 fn constants_in_patterns(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
-    let Some(body) = body(db, def) else { return };
+    let Some(body) = body(db, def).filter(|body| !body.store.pats.is_empty()) else { return };
     let inference = infer(db, def);
     for (id, pat) in body.store.pats.iter() {
         let named = match pat {

@@ -2,14 +2,16 @@
 //! the type checks that it is quiet.
 
 use teras_hir::store::ExprId;
-use teras_hir::{Code, Db, DefId, Diagnostic, Site};
-use teras_ty::{Fold, Ty, TyKind};
+use teras_hir::{Code, Crate, Db, DefId, DefKind, Diagnostic, Site};
+use teras_ty::{Fold, Ty, TyKind, decl};
 
 use super::quiet::Listener;
 use crate::analysis::analysis;
 use crate::effects::{self, Action, Fact, Instance, Runs, Walk};
 use crate::explain;
 use crate::label::{Dimension, Label, Order};
+
+const SHORT_SEARCH: usize = 16;
 
 /// Code that must be quiet, in terms of the generic parameters of the item that runs it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -55,6 +57,20 @@ fn obligations(db: &dyn Db, def: DefId) -> Vec<Obligation> {
     found
 }
 
+/// Looks at all generic code, so it is asked only when that saves a long search.
+#[salsa::tracked(returns(copy))]
+fn has_obligations(db: &dyn Db, krate: Crate) -> bool {
+    let crates =
+        krate.dependencies(db).iter().chain([&krate]).filter(|each| **each != db.library());
+    let is_generic = |def: &&DefId| {
+        def.kind(db) == DefKind::Function && decl::generics(db, **def).identity.has_params()
+    };
+    crates
+        .flat_map(|each| each.defs(db))
+        .filter(is_generic)
+        .any(|def| !obligations(db, *def).is_empty())
+}
+
 pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     for (site, action) in effects::all_actions(db, def) {
         let called = match action {
@@ -82,7 +98,13 @@ fn check_call(db: &dyn Db, def: DefId, site: Site, runs: Runs) -> Option<Diagnos
     if !is_users && !runs.args().any_type(&mut may_be_generic) {
         return None;
     }
-    let walk = Walk::new(db, Instance::new(db, def, runs), Some(def), |_, is_generic| is_generic);
+    let mut entered = 0;
+    let walk = Walk::new(db, Instance::new(db, def, runs), Some(def), |instance, is_generic| {
+        entered += usize::from(
+            is_generic && instance.frame().is_some_and(|(def, ..)| !def.is_in_library(db)),
+        );
+        is_generic && (entered < SHORT_SEARCH || has_obligations(db, def.krate(db)))
+    });
     let frames = walk.instances.iter().filter_map(|instance| instance.frame());
     frames.filter(|(owner, _, args)| has_types(*args) && !owner.is_in_library(db)).find_map(|(owner, closure, args)| {
         obligations(db, owner).iter().filter(|each| each.closure == closure).find_map(|obligation| {

@@ -1,8 +1,9 @@
 //! Flows to places that are too low, and lifted calls that are not quiet.
 
 use rustc_hash::FxHashSet;
-use teras_hir::{Code, Db, DefId, Diagnostic, FixHint, LangItem, Site};
-use teras_ty::Level;
+use teras_hir::{Code, Db, DefId, Diagnostic, FixHint, LangItem, Node, Site};
+use teras_ty::infer::infer;
+use teras_ty::{Level, TyKind};
 
 use super::quiet::Listener;
 use crate::analysis::Analysis;
@@ -10,7 +11,7 @@ use crate::build::{Lift, LiftKind, implemented_item};
 use crate::effects::{Fact, Runs};
 use crate::explain::{self, Chain, Noise};
 use crate::graph::{Edge, Excess, NodeId};
-use crate::label::{Atom, Dimension, Label};
+use crate::label::{Atom, Dimension};
 use crate::reason::{Declaration, Declared, Step};
 use crate::solve::{Path, Solution};
 
@@ -152,7 +153,13 @@ impl Leaks<'_> {
         let advice = (last_use.step != Step::Conformance)
             .then(|| self.relabeling(place, atom, &declared))
             .flatten();
-        let diagnostic = self.diagnostic(message, &chain, &bound, advice).with_label(label);
+        // A release can only go down, so beside the source it must go to what is below both.
+        let order = &self.solved.order;
+        let release = match order.meet(order.level_of(&[atom]), order.level_of(&bound)) {
+            Level::Meet(_) => Level::Public,
+            level => level,
+        };
+        let diagnostic = self.diagnostic(message, &chain, release, advice).with_label(label);
         self.found.push(diagnostic);
     }
 
@@ -245,7 +252,7 @@ impl Leaks<'_> {
         let (message, step) = self.describe_lift(lift, &noise, atom, &chain);
         let inside = explain::noise_steps(db, Some(self.def), &noise);
         let mut diagnostic =
-            self.diagnostic(message, &chain, &Label::new(), advice_for(db, noise.fact));
+            self.diagnostic(message, &chain, Level::Public, advice_for(db, noise.fact));
         if inside.is_empty() {
             diagnostic.label = Some(step);
         } else {
@@ -326,7 +333,7 @@ impl Leaks<'_> {
             let label = format!("and {} is put in the message here", self.subject(&chain));
             let advice = Some("leave it out of the message".to_string());
             let diagnostic =
-                self.diagnostic(message, &chain, &Label::new(), advice).with_label(label);
+                self.diagnostic(message, &chain, Level::Public, advice).with_label(label);
             self.found.push(diagnostic);
         }
     }
@@ -335,7 +342,7 @@ impl Leaks<'_> {
         &self,
         message: String,
         chain: &Chain,
-        bound: &Label,
+        level: Level,
         advice: Option<String>,
     ) -> Diagnostic {
         let db = self.db;
@@ -352,7 +359,6 @@ impl Leaks<'_> {
         let text = chain.candidates.first().and_then(|value| explain::expression_text(db, *value));
         let text = text.unwrap_or("…".to_string());
         let (remedy, fixes): (_, Vec<_>) = if self.dimension == Dimension::Level {
-            let level = self.solved.order.level_of(bound);
             let shown =
                 if level == Level::Public { "public".to_string() } else { level.display(db) };
             let level = level.display(db);
@@ -365,8 +371,12 @@ impl Leaks<'_> {
                     .collect(),
             )
         } else {
-            let remedy =
-                format!("sanitize it for where it goes, as in `sanitize!<HtmlEscape>({text})`");
+            let remedy = if chain.candidates.first().is_some_and(|value| is_text(db, *value)) {
+                format!("sanitize it for where it goes, as in `sanitize!<HtmlEscape>({text})`")
+            } else {
+                "pass it through a sanitizer for its type, or format it and sanitize the text"
+                    .to_string()
+            };
             (remedy, candidates.map(|value| FixHint::Sanitize { value, sanitizer: None }).collect())
         };
         let help = match (advice, fixes.is_empty()) {
@@ -376,6 +386,16 @@ impl Leaks<'_> {
         };
         Diagnostic { help, fixes, ..error }
     }
+}
+
+fn is_text(db: &dyn Db, value: Site) -> bool {
+    let Node::Expr(_, expr) = value.node else { return false };
+    let mut ty = infer(db, value.def).expr_types.get(expr).map(|ty| ty.kind());
+    while let Some(TyKind::Ref(.., target)) = ty {
+        ty = Some(target.kind());
+    }
+    ty == Some(TyKind::Str)
+        || matches!(ty, Some(TyKind::Adt(adt, _)) if adt.as_lang_item(db) == Some(LangItem::String))
 }
 
 fn advice_for(db: &dyn Db, fact: Fact) -> Option<String> {

@@ -16,6 +16,7 @@ use crate::label::Dimension;
 #[salsa::tracked(returns(deref))]
 pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     let mut found = Vec::new();
+    declarations::check(db, def, &mut found);
     for dimension in [Dimension::Level, Dimension::Taint, Dimension::Row] {
         let Some(solved) = analysis(db, def, dimension) else { continue };
         if solved.constraints.is_too_large {
@@ -31,7 +32,7 @@ pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
         }
         if dimension == Dimension::Level {
             releases::check(db, solved, &mut found);
-            declarations::check(db, def, &mut found);
+
             deferred::check(db, def, &mut found);
             rows::check(db, def, &mut found);
         }
