@@ -21,7 +21,7 @@ use teras_hir::store::{BindingId, ExprId};
 use teras_hir::{Db, DefId, DefKind, Site};
 use teras_mir::{Bodies, Body, Local, LocalKind, TerminatorKind};
 use teras_ty::infer::{Inference, infer};
-use teras_ty::{Level, Ty, decl};
+use teras_ty::{Args, Level, Ty, decl};
 
 pub use self::conformance::implemented_item;
 pub use self::lift::{Cell, Lift, LiftKind};
@@ -94,6 +94,8 @@ pub struct Builder<'db> {
     /// The level at which the current block runs; `None` is Public.
     context: Option<NodeId>,
     call: lift::CallState,
+    /// The associated types whose shapes are being made.
+    projecting: Vec<(DefId, Args)>,
     pending: refine::Pending,
 }
 
@@ -116,6 +118,7 @@ impl<'db> Builder<'db> {
             why,
             context: None,
             call: lift::CallState::default(),
+            projecting: Vec::new(),
             pending: refine::Pending::default(),
         }
     }

@@ -13,6 +13,9 @@ use teras_hir::DefId;
 use teras_hir::resolve::Namespace;
 use teras_ty::{Args, List, Predicate, Ty, TyKind, decl};
 
+/// Proving a trait may mention the associated type that asked for the proof.
+const MOST_REENTRIES: usize = 2;
+
 impl Builder<'_> {
     pub(super) fn equate_projection(&mut self, assoc: DefId, actual: ShapeId, expected: ShapeId) {
         if assoc.parent(self.db).is_some_and(|owner| is_fn_trait(self.db, owner)) {
@@ -31,6 +34,15 @@ impl Builder<'_> {
         ty: Ty,
         position: &Position,
     ) -> ShapeId {
+        // An associated type that names itself is an error of its impl, reported there.
+        let key = (assoc, self.erased(args, position));
+        let is_circular =
+            self.projecting.iter().filter(|open| **open == key).count() > MOST_REENTRIES;
+        self.out.is_too_large |= self.projecting.len() > MOST_NESTED_BOUNDS;
+        if is_circular || ty.is_error() || self.out.is_too_large {
+            return self.instantiate_plain(ty, position);
+        }
+        self.projecting.push(key);
         let shape = if matches!(position.plain, Plain::Lifted { .. }) {
             self.project_in_call(assoc, args, ty, position)
         } else {
@@ -42,6 +54,7 @@ impl Builder<'_> {
                 shape
             })
         };
+        self.projecting.pop();
         let is_parameter = matches!(position.plain, Plain::Lifted { is_parameter: true, .. });
         if is_parameter || position.zone != Zone::Owned {
             self.call.stored.extend(self.out.shapes.nodes(shape));
