@@ -11,7 +11,8 @@ use crate::explain::Noise;
 use crate::label::{Atom, Dimension, Label, Order, mentions_param};
 
 /// What a `dyn` value without a row may do.
-pub const DYNAMIC_EFFECTS: [Effect; 3] = [Effect::Io, Effect::Write(None), Effect::Sanitize(None)];
+pub const DYNAMIC_EFFECTS: [Effect; 4] =
+    [Effect::Io, Effect::Blocking, Effect::Write(None), Effect::Sanitize(None)];
 
 #[derive(Clone, Debug)]
 pub struct Entry {
@@ -122,6 +123,7 @@ impl<'a> Reader<'a> {
         let noise = Noise { fact, under, settled: None };
         match fact {
             Fact::Io => self.add(EntryKind::Effect(Effect::Io), noise),
+            Fact::Blocking => self.add(EntryKind::Effect(Effect::Blocking), noise),
             Fact::Sink(_) => self.add(EntryKind::Sink, noise),
             Fact::Sanitize(sanitizer) => {
                 self.add(EntryKind::Effect(Effect::Sanitize(sanitizer)), noise)

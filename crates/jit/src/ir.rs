@@ -4,7 +4,7 @@
 //! simple; Cranelift's frontend builds SSA form afterwards.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::{Opcode, Type, types};
+use cranelift_codegen::ir::{AtomicRmwOp, Opcode, Type, types};
 use smallvec::SmallVec;
 use teras_hir::Site;
 use teras_runtime::Failure;
@@ -143,6 +143,20 @@ pub enum Instruction {
         operands: [Value; 2],
         trace: Option<TraceId>,
     },
+    /// A sequentially consistent access, which gives what was at the address before.
+    Atomic {
+        result: Reg,
+        access: AtomicAccess,
+        /// The address, and then as many values as the access takes.
+        operands: Box<[Value]>,
+    },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum AtomicAccess {
+    Load,
+    Modify(AtomicRmwOp),
+    CompareExchange,
 }
 
 #[derive(Clone, Debug)]
@@ -321,6 +335,7 @@ impl Instruction {
                 visit(*a);
                 visit(*b);
             }
+            Self::Atomic { operands, .. } => operands.iter().copied().for_each(visit),
             Self::Call(call) => {
                 visit(call.callee);
                 call.args.iter().copied().for_each(visit);
@@ -343,6 +358,7 @@ impl Instruction {
                 visit(a);
                 visit(b);
             }
+            Self::Atomic { operands, .. } => operands.iter_mut().for_each(visit),
             Self::Call(call) => {
                 visit(&mut call.callee);
                 call.args.iter_mut().for_each(visit);
@@ -356,7 +372,9 @@ impl Instruction {
 
     pub fn results(&self) -> &[Reg] {
         match self {
-            Self::Assign(result, _) | Self::Checked { result, .. } => std::slice::from_ref(result),
+            Self::Assign(result, _)
+            | Self::Checked { result, .. }
+            | Self::Atomic { result, .. } => std::slice::from_ref(result),
             Self::Call(call) => &call.results,
             Self::Store(..) | Self::CopyMemory { .. } | Self::Check(_) => &[],
         }
@@ -364,7 +382,9 @@ impl Instruction {
 
     pub fn results_mut(&mut self) -> &mut [Reg] {
         match self {
-            Self::Assign(result, _) | Self::Checked { result, .. } => std::slice::from_mut(result),
+            Self::Assign(result, _)
+            | Self::Checked { result, .. }
+            | Self::Atomic { result, .. } => std::slice::from_mut(result),
             Self::Call(call) => &mut call.results,
             Self::Store(..) | Self::CopyMemory { .. } | Self::Check(_) => &mut [],
         }
@@ -375,7 +395,9 @@ impl Instruction {
             Self::Call(call) => Some(&mut call.trace),
             Self::Check(check) => Some(&mut check.trace),
             Self::Checked { trace, .. } => Some(trace),
-            Self::Assign(..) | Self::Store(..) | Self::CopyMemory { .. } => None,
+            Self::Assign(..) | Self::Store(..) | Self::CopyMemory { .. } | Self::Atomic { .. } => {
+                None
+            }
         }
     }
 

@@ -1,7 +1,7 @@
 //! Panics, from the checks in generated code and from the library.
 
 use crate::process::{self, Ending};
-use crate::{stack, text};
+use crate::{stack, text, threads};
 
 /// Why generated code panics. Two words of detail go with it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -55,5 +55,5 @@ pub unsafe extern "C" fn raise(frame: usize, failure: Failure, first: usize, sec
         }
         Failure::StackOverflow => process::end(stack::overflow(stack::callers(frame))),
     };
-    process::end(Ending::Panic { message, frames: stack::distinct(stack::callers(frame)) })
+    process::end(Ending::Panic { message, frames: threads::history(frame) })
 }

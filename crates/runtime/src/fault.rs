@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use libc::{c_int, c_void};
 
@@ -9,8 +11,12 @@ use crate::process::{self, Ending};
 use crate::stack::{self, Bounds, GUARD_SIZE};
 
 const SIGNALS: [c_int; 4] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGILL, libc::SIGFPE];
-const HANDLER_STACK_SIZE: usize = 256 << 10;
 
+/// How long other threads leave to the one whose stack ran out, which alone can tell where.
+const REPORT_TIME: Duration = Duration::from_millis(200);
+
+/// The run whose code was closed because a stack ran out.
+static CLOSED_RUN: AtomicUsize = AtomicUsize::new(0);
 static EARLIER_ACTIONS: OnceLock<[libc::sigaction; 4]> = OnceLock::new();
 
 thread_local! {
@@ -18,11 +24,10 @@ thread_local! {
 }
 
 /// Catches the faults of the current thread.
-pub(crate) fn install() {
-    let memory = vec![0u8; HANDLER_STACK_SIZE].leak();
+pub(crate) fn install(memory: Range<usize>) {
     let handler_stack =
-        libc::stack_t { ss_sp: memory.as_mut_ptr().cast(), ss_flags: 0, ss_size: memory.len() };
-    // SAFETY: the handler's stack is never freed, and all-zero actions are valid.
+        libc::stack_t { ss_sp: memory.start as *mut c_void, ss_flags: 0, ss_size: memory.len() };
+    // SAFETY: the handler's stack outlives the thread, and all-zero actions are valid.
     unsafe {
         libc::sigaltstack(&handler_stack, std::ptr::null_mut());
         EARLIER_ACTIONS.get_or_init(|| {
@@ -50,6 +55,7 @@ unsafe extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, context: 
         // fault again as soon as it returns to generated code.
         HAS_OVERFLOWED.set(true);
         if protect(reserve, libc::PROT_READ | libc::PROT_WRITE) {
+            CLOSED_RUN.store(bounds.run, Ordering::SeqCst);
             protect(bounds.code(), libc::PROT_READ);
             return;
         }
@@ -57,6 +63,10 @@ unsafe extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, context: 
     let frames = std::iter::once(instruction).chain(stack::callers(frame));
     if HAS_OVERFLOWED.get() || guard.contains(&address) {
         process::end(stack::overflow(frames));
+    }
+    if CLOSED_RUN.load(Ordering::SeqCst) == bounds.run {
+        std::thread::sleep(REPORT_TIME);
+        process::end(stack::overflow(std::iter::empty()));
     }
     let message = match signal {
         libc::SIGILL => "`unsafe` code led to a place that must never be reached",

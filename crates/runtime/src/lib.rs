@@ -1,7 +1,8 @@
-//! What compiled TERAS programs call, and the thread that they run on.
+//! What compiled TERAS programs call, and the threads that they run on.
 //!
-//! Nothing unwinds through generated code. However a program ends, its thread reports an
-//! [`Ending`] to the thread that called [`execute`], and runs no further.
+//! Nothing unwinds through generated code. However a program ends, one of its threads reports an
+//! [`Ending`] to the thread that called [`execute`], and runs no further. Nothing that the others do
+//! afterwards is heard.
 
 mod failure;
 mod fault;
@@ -12,6 +13,7 @@ mod process;
 mod stack;
 mod streams;
 mod text;
+mod threads;
 
 pub use failure::{Failure, raise};
 pub use foreign::foreign_function;
@@ -41,6 +43,13 @@ pub fn function(name: &str) -> Option<usize> {
         "monotonic_nanos" => process::monotonic_nanos as *const (),
         "system_nanos" => process::system_nanos as *const (),
         "sleep_nanos" => process::sleep_nanos as *const (),
+        "start_thread" => threads::start as *const (),
+        "new_thread_id" => threads::new_id as *const (),
+        "thread_record" => threads::record as *const (),
+        "yield_thread" => threads::yield_now as *const (),
+        "processor_count" => threads::processor_count as *const (),
+        "wait" => threads::wait as *const (),
+        "wake" => threads::wake as *const (),
         "random_seed" => process::random_seed as *const (),
         "format_f64" => numbers::format_f64 as *const (),
         "format_f32" => numbers::format_f32 as *const (),

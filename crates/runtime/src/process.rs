@@ -3,11 +3,13 @@
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
-use crate::{fault, foreign, heap, stack, streams};
+use crate::stack::Bounds;
+use crate::{foreign, heap, stack, streams, threads};
 
 /// The longest that output stays in the buffer while the program computes.
 const FLUSH_INTERVAL: Duration = Duration::from_millis(20);
@@ -46,11 +48,16 @@ struct Run {
 
 static RUN: Mutex<Run> = Mutex::new(Run { arguments: Vec::new(), endings: None });
 
+/// Numbers the program that is running, and moves on when it ends.
+static CURRENT_RUN: AtomicUsize = AtomicUsize::new(0);
+
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Runs a program to its end, and flushes its output. Programs run one at a time.
+///
+/// Its threads may outlive the call, so its code and data must never be freed.
 pub fn execute(program: Program) -> io::Result<Ending> {
     static TURN: Mutex<()> = Mutex::new(());
     let _turn = lock(&TURN);
@@ -59,10 +66,13 @@ pub fn execute(program: Program) -> io::Result<Ending> {
     *lock(&RUN) = Run { arguments, endings: Some(sender) };
     heap::checked::forget_blocks();
     let entry = program.entry;
-    stack::spawn(program.code, move || {
-        fault::install();
+    let run = CURRENT_RUN.fetch_add(1, Ordering::SeqCst) + 1;
+    stack::spawn(program.code, run, move || {
         let status = entry();
-        report(heap::checked::leaks().map_or(Ending::Exit(status), Ending::HeapMisuse));
+        // What a thread that still runs holds is no leak.
+        let can_check = heap::is_checked() && threads::have_all_ended();
+        let leaks = can_check.then(heap::checked::leaks).flatten();
+        report(leaks.map_or(Ending::Exit(status), Ending::HeapMisuse));
     })?;
     loop {
         let ending = match endings.recv_timeout(FLUSH_INTERVAL) {
@@ -81,8 +91,17 @@ pub fn execute(program: Program) -> io::Result<Ending> {
     }
 }
 
+/// Whether this thread belongs to a program that has ended.
+pub(crate) fn is_over() -> bool {
+    Bounds::current().is_some_and(|bounds| bounds.run != CURRENT_RUN.load(Ordering::SeqCst))
+}
+
+/// Only a program's first ending counts.
 fn report(ending: Ending) {
-    if let Some(endings) = &lock(&RUN).endings {
+    if let Some(endings) = &lock(&RUN).endings
+        && !is_over()
+    {
+        CURRENT_RUN.fetch_add(1, Ordering::SeqCst);
         // If nobody listens, the run has already ended in another way.
         let _ = endings.send(ending);
     }
@@ -91,6 +110,10 @@ fn report(ending: Ending) {
 /// Ends the program from any depth. The thread keeps its frames, and sleeps for good.
 pub(crate) fn end(ending: Ending) -> ! {
     report(ending);
+    halt()
+}
+
+pub(crate) fn halt() -> ! {
     loop {
         std::thread::sleep(Duration::from_secs(3600));
     }

@@ -1,16 +1,23 @@
-//! The stack that a program runs on, and the walk along its frame pointers.
+//! The stacks that a program runs on, and the walk along their frame pointers.
 
 use std::cell::Cell;
 use std::collections::HashSet;
 use std::io;
 use std::ops::Range;
+use std::sync::Mutex;
 
-use crate::process::Ending;
+use crate::fault;
+use crate::process::{Ending, lock};
 
 pub const STACK_SIZE: usize = 256 << 20;
 
 /// Closed pages below the stack. The upper half can be opened to let a runtime function finish.
 pub(crate) const GUARD_SIZE: usize = 2 << 20;
+
+/// Above the stack, for the handler of faults.
+const HANDLER_STACK_SIZE: usize = 256 << 10;
+
+const MAPPING_SIZE: usize = GUARD_SIZE + STACK_SIZE + HANDLER_STACK_SIZE;
 
 /// Enough frames to find the user's code in a runaway recursion.
 const OVERFLOW_FRAMES: usize = 4096;
@@ -22,6 +29,8 @@ pub(crate) struct Bounds {
     base: usize,
     code_start: usize,
     code_end: usize,
+    /// Tells this run of a program from others in the process. Never 0.
+    pub(crate) run: usize,
 }
 
 thread_local! {
@@ -50,23 +59,28 @@ impl Bounds {
 type Work = Box<dyn FnOnce() + Send>;
 
 /// Starts a thread on a new stack, to run the generated code that lies in `code`.
-pub(crate) fn spawn(code: Range<usize>, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
+pub(crate) fn spawn(
+    code: Range<usize>,
+    run: usize,
+    work: impl FnOnce() + Send + 'static,
+) -> io::Result<()> {
     extern "C" fn start(work: *mut libc::c_void) -> *mut libc::c_void {
         // SAFETY: `spawn` gave up this box.
         (unsafe { Box::from_raw(work.cast::<Work>()) })();
         std::ptr::null_mut()
     }
 
-    let bounds = Bounds { base: map_stack()?, code_start: code.start, code_end: code.end };
+    let bounds = Bounds { base: map_stack()?, code_start: code.start, code_end: code.end, run };
     let work: Work = Box::new(move || {
         BOUNDS.set(Some(bounds));
+        fault::install(bounds.stack().end..bounds.base + MAPPING_SIZE);
         work();
+        retire(bounds.base);
     });
-    // SAFETY: the stack is mapped for good, and the attributes are initialised before use.
+    // SAFETY: the stack is mapped until the thread is joined, and the attributes are initialised before use.
     let error = unsafe {
         let mut attributes = std::mem::zeroed();
         libc::pthread_attr_init(&mut attributes);
-        libc::pthread_attr_setdetachstate(&mut attributes, libc::PTHREAD_CREATE_DETACHED);
         pthread_attr_setstack(&mut attributes, bounds.stack().start as *mut _, STACK_SIZE);
         let mut thread = std::mem::zeroed();
         let work = Box::into_raw(Box::new(work)).cast();
@@ -74,7 +88,26 @@ pub(crate) fn spawn(code: Range<usize>, work: impl FnOnce() + Send + 'static) ->
         libc::pthread_attr_destroy(&mut attributes);
         error
     };
-    if error == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(error)) }
+    if error != 0 {
+        // SAFETY: no thread got the stack.
+        unsafe { libc::munmap(bounds.base as *mut _, MAPPING_SIZE) };
+        return Err(io::Error::from_raw_os_error(error));
+    }
+    Ok(())
+}
+
+/// A thread cannot free the stack that it stands on, so each frees that of the last one to end.
+fn retire(base: usize) {
+    static LAST: Mutex<Option<(libc::pthread_t, usize)>> = Mutex::new(None);
+    // SAFETY: a thread is taken out of `LAST` once, and has left its stack when it is joined.
+    unsafe {
+        let earlier = lock(&LAST).replace((libc::pthread_self(), base));
+        if let Some((thread, base)) = earlier
+            && libc::pthread_join(thread, std::ptr::null_mut()) == 0
+        {
+            libc::munmap(base as *mut _, MAPPING_SIZE);
+        }
+    }
 }
 
 // POSIX has it, but the `libc` crate does not declare it for every system.
@@ -91,7 +124,7 @@ fn map_stack() -> io::Result<usize> {
     let access = libc::PROT_READ | libc::PROT_WRITE;
     // SAFETY: only the new mapping is touched.
     unsafe {
-        let base = libc::mmap(std::ptr::null_mut(), GUARD_SIZE + STACK_SIZE, access, flags, -1, 0);
+        let base = libc::mmap(std::ptr::null_mut(), MAPPING_SIZE, access, flags, -1, 0);
         if base == libc::MAP_FAILED || libc::mprotect(base, GUARD_SIZE, libc::PROT_NONE) != 0 {
             return Err(io::Error::last_os_error());
         }

@@ -1,9 +1,10 @@
 //! The standard streams. Output is buffered, and flushed before anything could overtake it.
 
+use std::cell::RefCell;
 use std::io::{self, BufRead, ErrorKind, IsTerminal, Write};
 use std::sync::{LazyLock, Mutex};
 
-use crate::process::{Ending, end, lock};
+use crate::process::{Ending, end, halt, is_over, lock};
 use crate::text;
 
 const BUFFER_SIZE: usize = 32 << 10;
@@ -35,7 +36,14 @@ pub extern "C" fn flush_stdout() {
     }
 }
 
+fn halt_if_over() {
+    if is_over() {
+        halt();
+    }
+}
+
 pub(crate) unsafe extern "C" fn write_stdout(start: *const u8, length: usize) {
+    halt_if_over();
     // SAFETY: the library passes a slice.
     let bytes = unsafe { text::bytes(start, length) };
     let is_full = {
@@ -49,6 +57,7 @@ pub(crate) unsafe extern "C" fn write_stdout(start: *const u8, length: usize) {
 }
 
 pub(crate) unsafe extern "C" fn write_stderr(start: *const u8, length: usize) {
+    halt_if_over();
     flush_stdout();
     // SAFETY: the library passes a slice.
     if let Err(error) = io::stderr().write_all(unsafe { text::bytes(start, length) }) {
@@ -57,15 +66,18 @@ pub(crate) unsafe extern "C" fn write_stderr(start: *const u8, length: usize) {
 }
 
 pub(crate) extern "C" fn read_line(length: &mut usize) -> *const u8 {
-    static LINE: Mutex<Vec<u8>> = Mutex::new(Vec::new());
-    flush_stdout();
-    let mut line = lock(&LINE);
-    line.clear();
-    let result = io::stdin().lock().read_until(b'\n', &mut line);
-    if let Err(error) = result {
-        drop(line);
-        end(failure("read standard input", &error));
+    thread_local! {
+        static LINE: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
     }
-    *length = line.len();
-    line.as_ptr()
+    halt_if_over();
+    flush_stdout();
+    LINE.with_borrow_mut(|line| {
+        line.clear();
+        let result = io::stdin().lock().read_until(b'\n', line);
+        if let Err(error) = result {
+            end(failure("read standard input", &error));
+        }
+        *length = line.len();
+        line.as_ptr()
+    })
 }

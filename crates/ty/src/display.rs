@@ -305,6 +305,7 @@ impl Printer<'_> {
     fn effect(&mut self, effect: Effect) {
         let (name, args) = match effect {
             Effect::Io => ("IO", vec![]),
+            Effect::Blocking => ("Blocking", vec![]),
             Effect::Write(ty) => ("Write", ty.map(Arg::Type).into_iter().collect()),
             Effect::Sanitize(ty) => ("Sanitize", ty.map(Arg::Type).into_iter().collect()),
             Effect::Declassify(None) => ("Declassify", vec![]),

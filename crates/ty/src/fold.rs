@@ -267,6 +267,7 @@ impl Fold for Effect {
     fn fold(self, folder: &mut impl Folder) -> Effect {
         match self {
             Effect::Io => Effect::Io,
+            Effect::Blocking => Effect::Blocking,
             Effect::Write(ty) => Effect::Write(ty.fold(folder)),
             Effect::Sanitize(ty) => Effect::Sanitize(ty.fold(folder)),
             Effect::Declassify(levels) => {

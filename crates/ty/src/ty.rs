@@ -170,6 +170,7 @@ pub struct Row {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Effect {
     Io,
+    Blocking,
     Write(Option<Ty>),
     Declassify(Option<(Level, Level)>),
     Sanitize(Option<Ty>),

@@ -116,6 +116,12 @@ impl Events<'_> {
         }
         match function.abi.as_deref() {
             Some("intrinsic") if def.name(db) == "drop_in_place" => self.drop_arguments(args),
+            // What a new thread does counts for the code that starts it.
+            Some("intrinsic") if def.name(db) == "entry_point" => {
+                for entry in args.iter().filter_map(|arg| arg.as_type()) {
+                    self.runs(Runs::Callable(entry), true, false);
+                }
+            }
             Some("intrinsic" | "runtime") => {}
             Some(_) => self.does(Fact::Io),
             None => {
@@ -317,6 +323,7 @@ fn facts_of_row(db: &dyn Db, def: DefId, row: Row) -> Vec<Fact> {
 pub fn facts_of_atom(def: DefId, atom: Atom) -> Vec<Fact> {
     match atom {
         Atom::Effect(Effect::Io) => vec![Fact::Io],
+        Atom::Effect(Effect::Blocking) => vec![Fact::Blocking],
         Atom::Effect(Effect::Write(ty)) => vec![Fact::Write(ty.erase()), Fact::ReachesAnything],
         Atom::Effect(Effect::Declassify(levels)) => vec![Fact::Declassify(def, levels)],
         Atom::Effect(Effect::Sanitize(ty)) => vec![Fact::Sanitize(ty.erase())],

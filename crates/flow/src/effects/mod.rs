@@ -46,6 +46,7 @@ pub struct Instance {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Fact {
     Io,
+    Blocking,
     /// It calls a function with a parameter written `Labeled<_, Public>`.
     Sink(DefId),
     Sanitize(Option<Ty>),
@@ -84,8 +85,8 @@ impl Fact {
     pub fn is_loud(&self) -> bool {
         use Fact::*;
         match self {
-            Io | Sink(_) | Dynamic | DropsDyn(_) | Unbounded(_) | MayMutate | RowParam(_)
-            | TooLarge => true,
+            Io | Blocking | Sink(_) | Dynamic | DropsDyn(_) | Unbounded(_) | MayMutate
+            | RowParam(_) | TooLarge => true,
             Sanitize(_) | Declassify(..) | Releases(..) | Write(_) | ReachesAnything
             | Static(_) | Inspects(_) | Exposes(_) | Deferred(_) | RunsClosure(_) => false,
         }

@@ -133,8 +133,13 @@ pub fn settled_writes(
         }
     }
     // Counts and flags that the library keeps hold no input, though they do tell that code ran.
-    let is_bookkeeping =
-        |write: &CellWrite| write.by.frame().is_some_and(|(def, ..)| def.is_in_library(db));
+    // A function that is given what it stores, as an atomic's are, keeps more than that.
+    let is_bookkeeping = |write: &CellWrite| {
+        write.by.frame().is_some_and(|(def, ..)| {
+            let is_stored = |param: &Ty| Some(param.erase()) == write.ty;
+            def.is_in_library(db) && !decl::fn_sig(db, def).params.iter().any(is_stored)
+        })
+    };
     found.retain(|write| dimension != Dimension::Taint || !is_bookkeeping(write));
     found
 }

@@ -17,17 +17,24 @@ pub struct Noise {
 
 /// What the code does, to follow its name: "does I/O".
 pub fn noise_verb(db: &dyn Db, noise: &Noise) -> String {
-    let is_bookkeeping =
-        noise.settled.and_then(|(by, _)| by.frame()).is_some_and(|(def, ..)| def.is_in_library(db));
+    let writer = noise.settled.and_then(|(by, _)| by.frame()).map(|(def, ..)| def);
+    let library_module = writer.filter(|def| def.is_in_library(db)).map(|def| def.module(db));
     match noise.fact {
         Fact::Io => "does I/O".to_string(),
+        Fact::Blocking => "may block".to_string(),
         Fact::Sink(def)
             if noise.under.and_then(Instance::frame).is_some_and(|frame| frame.0 == def) =>
         {
             "is a public sink".to_string()
         }
         Fact::Sink(def) => format!("calls the public sink `{}`", def.name(db)),
-        Fact::Write(_) if is_bookkeeping => "changes a reference count".to_string(),
+        Fact::Write(_) if let Some(module) = library_module => match module.name(db).as_str() {
+            "atomic" => "changes an atomic",
+            "mpsc" => "changes the state of a channel",
+            "waiting" => "wakes other threads",
+            _ => "changes a reference count",
+        }
+        .to_string(),
         Fact::Write(Some(ty)) => format!("writes shared state of type `{}`", ty.display(db)),
         Fact::Write(None) => "may write any shared state".to_string(),
         Fact::Sanitize(_) => "runs a sanitizer".to_string(),

@@ -6,10 +6,10 @@ const PRIMITIVES: &str =
     "bool char str f32 f64 u8 u16 u32 u64 u128 usize i8 i16 i32 i64 i128 isize";
 
 const SECURITY_TERMS: &str = "Labeled Tainted Combined Public Internal Session User System Product \
-    Menara Gapura Zirah Benteng Sandi IO Write Declassify Sanitize";
+    Menara Gapura Zirah Benteng Sandi IO Blocking Write Declassify Sanitize";
 
 /// What the specification puts in the prelude, for as long as the library lacks it.
-const PLANNED: &str = "Arc Mutex RwLock OnceCell Lazy Duration Zeroize \
+const PLANNED: &str = "Lazy Zeroize \
     Secret SecretRef SecretCell SecretMutex SecretRwLock SecretAccess secret_scope Zeroizing \
     ConstantTime ConstantTimeOps ConstantTimeEq CtBool ct_select \
     SpeculationSafe SpeculationBarrier speculation_barrier \
@@ -19,7 +19,7 @@ const PLANNED: &str = "Arc Mutex RwLock OnceCell Lazy Duration Zeroize \
     NullByteCheck UnicodeNormalize IntegerBoundsCheck FloatFiniteCheck HtmlAttribute HtmlText \
     HtmlScript HtmlStyle HtmlUrl SqlIdentifier SqlValue JsonKey JsonValue UrlPath UrlQuery \
     UrlFragment HeaderName HeaderValue FilePath CommandArg \
-    Handler Async Future block_on CapabilityUse SessionOp ProductOp thread \
+    Handler Async Future block_on CapabilityUse SessionOp ProductOp \
     Atomic AtomicPtr AtomicCell Fence Volatile Relaxed Acquire Release AcqRel SeqCst fence \
     compiler_fence \
     Cap FileReadCap FileWriteCap FileReadWriteCap FileAppendCap FileCreateCap FileDeleteCap \
@@ -30,8 +30,8 @@ const PLANNED: &str = "Arc Mutex RwLock OnceCell Lazy Duration Zeroize \
     Guarded AnyResource destroy";
 
 /// Parts of Rust's library that are planned, or that need an authority no program has yet.
-const PLANNED_IN_LIBRARY: &str = "thread atomic mpsc sync future task pin fs net env process os \
-    path io ffi panic Mutex MutexGuard RwLock Condvar Barrier Once OnceLock LazyLock Command File";
+const PLANNED_IN_LIBRARY: &str = "future task pin fs net env process os \
+    path io ffi panic Atomic AtomicPtr LocalKey park park_timeout Command File";
 
 pub(crate) const MACROS: &str = "print println eprint eprintln format format_args write writeln vec \
     matches panic todo unimplemented unreachable assert assert_eq assert_ne debug_assert \

@@ -73,8 +73,8 @@ fn a_broken_import_is_one_error() {
         }
         struct S;
         use S::new; //~ unresolved-name
-        use std::thread; //~ unsupported
-        fn main() { A::new(); b(); c(); x(); y(); thread::spawn(); }
+        use std::fs; //~ unsupported
+        fn main() { A::new(); b(); c(); x(); y(); fs::read(); }
         fn other() { unrelated(); } //~ unresolved-name
         ",
     );

@@ -25,6 +25,7 @@ pub(super) fn explain_name(name: &str) -> Option<&'static str> {
         }
         "Combined" => "The union of two sets of taint sources.",
         "IO" => "The effect of reading input or writing output.",
+        "Blocking" => "The effect of waiting for another thread, or for time to pass.",
         "Write" => "The effect of writing shared state, such as a `Cell` or a static.",
         "Declassify" => "The effect of lowering a level with `declassify!`.",
         "Sanitize" => "The effect of running a sanitizer with `sanitize!`.",

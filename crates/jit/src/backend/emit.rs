@@ -226,6 +226,20 @@ impl Emitter<'_> {
                 self.check(overflows, failure, [Value::word(0); 2], *trace);
                 self.assign(*result, value);
             }
+            Instruction::Atomic { result, access, operands } => {
+                let (ty, args) = (self.function.registers[result.index()], self.values(operands));
+                let insert = self.builder.ins();
+                let earlier = match *access {
+                    AtomicAccess::Load => insert.atomic_load(ty, memory(), args[0]),
+                    AtomicAccess::Modify(how) => {
+                        insert.atomic_rmw(ty, memory(), how, args[0], args[1])
+                    }
+                    AtomicAccess::CompareExchange => {
+                        insert.atomic_cas(memory(), args[0], args[1], args[2])
+                    }
+                };
+                self.assign(*result, earlier);
+            }
         }
     }
 

@@ -1,15 +1,31 @@
 //! The functions of the library's `extern "intrinsic"` block, expanded in place.
 
-use cranelift_codegen::ir::{Opcode, types};
+use cranelift_codegen::ir::{AtomicRmwOp, Opcode, types};
 use teras_hir::{Code, LangItem, lang_item};
-use teras_ty::{Arg, Args, Ty};
+use teras_ty::{Arg, Args, Ty, TyKind};
 
 use super::arithmetic::Overflowing;
 use super::builder::Builder;
 use super::place::{Datum, Place};
 use crate::error::{Result, Stop};
-use crate::ir::{BOOL, POINTER, Value, Values};
+use crate::ir::{
+    AtomicAccess, BOOL, Instruction, Operation, POINTER, Value, Values, integer_of_size,
+};
 use crate::layout::Laid;
+
+fn atomic_access(name: &str) -> Option<AtomicAccess> {
+    Some(match name.strip_prefix("atomic_")? {
+        "load" => AtomicAccess::Load,
+        "compare_exchange" => AtomicAccess::CompareExchange,
+        "swap" => AtomicAccess::Modify(AtomicRmwOp::Xchg),
+        "add" => AtomicAccess::Modify(AtomicRmwOp::Add),
+        "sub" => AtomicAccess::Modify(AtomicRmwOp::Sub),
+        "and" => AtomicAccess::Modify(AtomicRmwOp::And),
+        "or" => AtomicAccess::Modify(AtomicRmwOp::Or),
+        "xor" => AtomicAccess::Modify(AtomicRmwOp::Xor),
+        _ => return None,
+    })
+}
 
 impl Builder<'_, '_> {
     pub fn intrinsic(
@@ -91,6 +107,15 @@ impl Builder<'_, '_> {
             ("offset", &[address, count]) => {
                 let bytes = self.scale(count, layout.size);
                 self.binary(Opcode::Iadd, address, bytes)
+            }
+            ("frame_address", []) => self.compute(POINTER, Operation::FramePointer),
+            ("entry_point", []) if let TyKind::FnDef(def, args) = layout.ty.kind() => {
+                self.function_address(def, args)?
+            }
+            (_, [_, ..]) if let Some(access) = atomic_access(name) => {
+                let result = self.function.new_register(integer_of_size(layout.size));
+                self.push(Instruction::Atomic { result, access, operands: args.into() });
+                Value::Reg(result)
             }
             ("slice_from_parts", [_, _]) => return Ok(args.into()),
             ("slice_len", &[_, length]) => length,

@@ -12,10 +12,10 @@ use crate::level::{Product, TaintSource, union};
 use crate::traits::impls;
 use crate::{Effect, IntTy, Interned, Level, List, Param, Row, Taint, Ty};
 
-const EFFECTS: [&str; 4] = ["IO", "Write", "Declassify", "Sanitize"];
+const EFFECTS: [&str; 5] = ["IO", "Blocking", "Write", "Declassify", "Sanitize"];
 
 /// Effects that the language has and the checker does not know yet.
-const LATER_EFFECTS: [&str; 14] = [
+const LATER_EFFECTS: [&str; 13] = [
     "State",
     "Error",
     "Async",
@@ -29,7 +29,6 @@ const LATER_EFFECTS: [&str; 14] = [
     "CapabilityUse",
     "SessionOp",
     "ProductOp",
-    "Blocking",
 ];
 
 pub(super) fn describe_kind(kind: ParamKind) -> &'static str {
@@ -427,6 +426,7 @@ impl<'a> Lowering<'a> {
         };
         let takes = match (segment.name.as_str(), &*segment.args) {
             ("IO", []) => return Some(Effect::Io),
+            ("Blocking", []) => return Some(Effect::Blocking),
             ("Write", []) => return Some(Effect::Write(None)),
             ("Write", &[GenericArg::Type(ty)]) => return Some(Effect::Write(Some(self.ty(ty)))),
             ("Sanitize", []) => return Some(Effect::Sanitize(None)),
@@ -437,7 +437,7 @@ impl<'a> Lowering<'a> {
             ("Declassify", &[GenericArg::Type(from), GenericArg::Type(to)]) => {
                 return Some(Effect::Declassify(Some((self.level(from), self.level(to)))));
             }
-            ("IO", _) => "no arguments",
+            ("IO" | "Blocking", _) => "no arguments",
             ("Write", _) => "one type, or no arguments",
             ("Sanitize", _) => "one sanitizer, or no arguments",
             ("Declassify", _) => "two levels, as in `Declassify<User, Public>`, or no arguments",
