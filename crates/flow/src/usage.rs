@@ -130,13 +130,15 @@ pub fn trait_shares_its_types(db: &dyn Db, trait_def: DefId) -> bool {
 #[salsa::tracked(returns(copy))]
 pub fn only_makes_values(db: &dyn Db, trait_def: DefId) -> bool {
     let takes_nothing = |item: &DefId| match item.kind(db) {
-        DefKind::Function => decl::fn_sig(db, *item).params.is_empty(),
-        kind => kind == DefKind::Const,
+        DefKind::Function => {
+            let sig = decl::fn_sig(db, *item);
+            sig.params.is_empty() && matches!(sig.result.kind(), TyKind::Param(_))
+        }
+        _ => false,
     };
     decl::generics(db, trait_def).params.len() == 1
         && !trait_def.children(db).is_empty()
         && trait_def.children(db).iter().all(takes_nothing)
-        && !trait_shares_its_types(db, trait_def)
 }
 
 fn blank(db: &dyn Db, def: DefId) -> Contents {

@@ -81,14 +81,61 @@ impl Builder<'_> {
         args: &[Operand],
         (level, to): (NodeId, ShapeId),
     ) {
-        for (operand, param) in args.iter().zip(&params) {
-            self.pass(body, operand, *param, Step::Argument(callee));
+        let narrows = self.call.narrows;
+        let is_residual = self.dimension == Dimension::Taint
+            && callee
+                .is_some_and(|def| def.as_lang_item(self.db) == Some(LangItem::TryFromResidual));
+        for (index, (operand, param)) in args.iter().zip(&params).enumerate() {
+            match index {
+                0 if narrows => self.pass_unchanged(body, operand, *param, callee),
+                0 if is_residual => self.pass_residual(body, operand, *param),
+                _ => self.pass(body, operand, *param, Step::Argument(callee)),
+            }
         }
         self.enter_context();
         self.because(Step::Lifted(callee), None);
         self.assign(result, to);
         self.raise(&[level], to);
-        params.iter().for_each(|param| self.raise_writable(*param, false));
+        params
+            .iter()
+            .skip(usize::from(narrows))
+            .for_each(|param| self.raise_writable(*param, false));
+    }
+
+    /// Passes a `&mut` to a container that the callee only borrows elements from. Writing those
+    /// raises them, and the container's own label is only read.
+    fn pass_unchanged(
+        &mut self,
+        body: &Body,
+        operand: &Operand,
+        param: ShapeId,
+        callee: Option<DefId>,
+    ) {
+        let from = self.operand(body, operand);
+        self.because(Step::Argument(callee), Some(operand.site));
+        let mut reference = self.out.shapes[from.shape].clone();
+        let mut container = self.out.shapes[self.out.shapes.part(from.shape, 0)].clone();
+        let own = container.node.take().into_iter().chain(from.read_through());
+        self.raise_level(&own.collect::<Vec<_>>());
+        reference.parts = [self.out.shapes.add(container)].into_iter().collect();
+        let reference = self.out.shapes.add(reference);
+        self.assign(reference, param);
+    }
+
+    /// `?` is a branch, which taint does not follow: only the error that it returns is tainted.
+    fn pass_residual(&mut self, body: &Body, operand: &Operand, param: ShapeId) {
+        let from = self.operand(body, operand);
+        self.because(Step::Value, Some(operand.site));
+        let mut outer = from.read_through();
+        outer.extend(self.out.shapes.tops(from.shape));
+        let parts = self.out.shapes[from.shape].parts.clone();
+        for (part, expected) in parts.into_iter().zip(self.out.shapes[param].parts.clone()) {
+            let is_empty = matches!(self.out.shapes[part].ty.kind(), TyKind::Adt(adt, _) if decl::variants(self.db, adt).is_empty());
+            if !is_empty {
+                self.assign(part, expected);
+                self.raise(&outer, expected);
+            }
+        }
     }
 
     /// The shapes of a function's parameters and result for the current call, with its bounds met.
@@ -104,11 +151,24 @@ impl Builder<'_> {
             Target::Item(def, args) if written.is_none() => (def, args),
             _ => (named, args),
         };
+        self.call.narrows = def.is_in_library(db) && def.has_attr(db, "narrows");
         let least = Position::new(Plain::AtLeast, Declared::Expression);
         let spelled = written.unwrap_or(erased);
         let shapes =
             self.instantiate_args(def, spelled, erased, &least, |_| Reach::OWNED).into_vec();
         self.see_generic_args(def, &shapes);
+        let is_unknown =
+            || !matches!(traits::resolve_target(db, self.def, named, args), Target::Item(..));
+        if !named.is_in_library(db) && is_unknown() {
+            // Any impl may stand behind it, and may look at the method's own type arguments.
+            let level = self.level();
+            let own = shapes
+                .iter()
+                .zip(&decl::generics(db, def).params)
+                .skip(decl::generics(db, def).parent_count);
+            own.filter(|(_, param)| param.kind == ParamKind::Type)
+                .for_each(|(shape, _)| self.expose(*shape, level));
+        }
         let position = self.lifted(Declared::Bound(def));
         let position = position.with(Declared::Bound(def), Some(Rc::new(Subst { erased, shapes })));
         self.require(decl::predicates(db, def), &position);
@@ -132,7 +192,7 @@ impl Builder<'_> {
     }
 
     /// What a callee can learn from its generic arguments without a bound.
-    fn see_generic_args(&mut self, def: DefId, shapes: &[ShapeId]) {
+    pub(super) fn see_generic_args(&mut self, def: DefId, shapes: &[ShapeId]) {
         if shapes.is_empty() {
             return;
         }

@@ -25,6 +25,8 @@ pub struct Lift {
     pub runs: Option<Runs>,
     /// The callee's own level parameters, by their index.
     pub level_args: Vec<(u32, NodeId)>,
+    /// The code that a conversion keeps for later.
+    pub hidden: Vec<Runs>,
     pub generic_args: Vec<ShapeId>,
     /// The shared state whose label the caller chooses.
     pub cells: Vec<Cell>,
@@ -74,6 +76,8 @@ pub struct CallState {
     pub outputs: Nodes,
     pub stored: Nodes,
     pub may_inspect: bool,
+    /// The callee does not change the container that it takes by `&mut`.
+    pub narrows: bool,
 }
 
 impl Builder<'_> {
@@ -94,6 +98,7 @@ impl Builder<'_> {
             context: self.context,
             runs,
             level_args: Vec::new(),
+            hidden: Vec::new(),
             generic_args: Vec::new(),
             cells: Vec::new(),
             opaques: Vec::new(),

@@ -10,7 +10,8 @@ use teras_ty::{Ty, TyKind, decl};
 
 use super::relate::Variance;
 use super::written::{Plain, Position, Subst};
-use super::{Builder, Value};
+use super::{Builder, LiftKind, Value};
+use crate::effects::Runs;
 use crate::graph::Nodes;
 use crate::label::Dimension;
 use crate::reason::{Declared, Step};
@@ -96,23 +97,40 @@ impl Builder<'_> {
             OperandKind::Copy(place) | OperandKind::Move(place) => self.place(body, place),
             OperandKind::Constant(constant, ty) => {
                 let statement = std::mem::replace(&mut self.site, operand.site);
-                let shape = self.constant(constant, *ty);
+                let located = self.constant(constant, *ty);
                 self.site = statement;
-                Located::whole(shape)
+                located
             }
         };
         self.note_value(operand.site, &located);
         located
     }
 
-    fn constant(&mut self, constant: &Constant, ty: Ty) -> ShapeId {
-        match *constant {
+    fn constant(&mut self, constant: &Constant, ty: Ty) -> Located {
+        let mut owners = Nodes::new();
+        let shape = match *constant {
             Constant::Item(def, args) => {
                 let (def, erased) = match traits::resolve_target(self.db, self.def, def, args) {
                     Target::Item(def, args) => (def, args),
                     _ => (def, args),
                 };
                 let subst = Rc::new(Subst { erased, shapes: self.fresh_args(def, erased) });
+                if !erased.is_empty() {
+                    // It may hold pointers to code that uses its bounds.
+                    self.within_lift(LiftKind::Conversion, None, |builder, level| {
+                        let position = builder.lifted(Declared::Bound(def));
+                        builder.require(
+                            decl::predicates(builder.db, def),
+                            &position.with(position.declared, Some(subst.clone())),
+                        );
+                        builder.see_generic_args(def, &subst.shapes);
+                        builder
+                            .lift()
+                            .into_iter()
+                            .for_each(|lift| lift.hidden.push(Runs::Body(def, erased)));
+                        owners.push(level);
+                    });
+                }
                 let position = Position::new(Plain::Exact, Declared::Item(def));
                 let position = position.with(Declared::Item(def), Some(subst));
                 self.instantiate_as(decl::type_of(self.db, def), ty, &position)
@@ -130,7 +148,8 @@ impl Builder<'_> {
             | Constant::Bytes(_)
             | Constant::ZeroSized
             | Constant::Param(_) => self.fresh(ty, None),
-        }
+        };
+        Located { owners, ..Located::whole(shape) }
     }
 
     /// Every label that reading a scalar or a pointer sees.

@@ -124,7 +124,13 @@ impl Builder<'_> {
         };
         for index in take_where(&mut self.pending.inspecting, carries_labels) {
             let lift = self.out.lifts[index].clone();
-            let Some(runs) = lift.runs else { continue };
+            let (db, def) = (self.db, self.def);
+            let code =
+                lift.runs.iter().chain(&lift.hidden).map(|runs| Instance::new(db, def, *runs));
+            let facts: Vec<Fact> = code
+                .flat_map(|instance| effects::inspections(db, instance, Some(def)))
+                .copied()
+                .collect();
             self.enter_lift(index, Step::Link);
             for position in lift
                 .generic_args
@@ -133,9 +139,9 @@ impl Builder<'_> {
                 .collect::<Vec<_>>()
             {
                 let ty = self.out.shapes[position].ty;
-                if self.facts_of(runs).contains(&Fact::Exposes(ty)) {
+                if facts.contains(&Fact::Exposes(ty)) {
                     self.expose(position, lift.level);
-                } else if self.facts_of(runs).contains(&Fact::Inspects(ty)) {
+                } else if facts.contains(&Fact::Inspects(ty)) {
                     self.flow_all(&self.out.shapes.tops(position), lift.level);
                 }
             }

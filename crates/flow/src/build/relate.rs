@@ -162,6 +162,17 @@ impl Builder<'_> {
     }
 
     fn show(&mut self, hidden: ShapeId, seen: NodeId, shown: ShapeId) {
+        if self.call.may_inspect {
+            let code = crate::effects::hidden_code(
+                self.db,
+                self.out.shapes[hidden].ty,
+                self.out.shapes[shown].ty,
+            );
+            if let Some(lift) = self.lift() {
+                lift.hidden = code;
+                lift.generic_args.push(hidden);
+            }
+        }
         let mut seen = Nodes::from_slice(&[seen]);
         seen.extend(self.out.shapes.tops(hidden));
         self.raise(&seen, shown);

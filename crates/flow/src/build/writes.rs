@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use teras_hir::DefId;
 use teras_hir::store::Mutability;
-use teras_ty::{Fold, Ty, TyKind, decl, traits};
+use teras_ty::{Arg, Fold, Level, Ty, TyKind, decl, traits};
 
 use super::written::{Plain, Position, Subst};
 use super::{Builder, Cell};
@@ -137,6 +137,12 @@ impl Builder<'_> {
             let contents = usage::contents(self.db, adt);
             if contents.has_own_destructor {
                 self.call.exposed.extend(held.node);
+                if contents.has_labels && self.dimension == Dimension::Level {
+                    // The destructor may be that of a labeled field, at any depth.
+                    let position = Position::new(Plain::Exact, Declared::Expression);
+                    let highest = self.node_of(Arg::Level(Level::System), &position);
+                    self.call.exposed.push(highest);
+                }
             }
             if contents.destructor_has_bounds {
                 let subst = Rc::new(Subst { erased, shapes: held.parts.to_vec() });

@@ -4,14 +4,14 @@ use std::rc::Rc;
 
 use teras_hir::signature::ParamKind;
 use teras_hir::store::BindingId;
-use teras_hir::{DefId, LangItem};
+use teras_hir::{Db, DefId, LangItem};
 use teras_ty::{Arg, Args, DynTy, Fold, List, Param, Row, Ty, TyKind, decl, traits};
 
 use super::Builder;
 use super::labels::Terms;
 use crate::effects::is_fn_trait;
-use crate::graph::NodeId;
-use crate::label::{Atom, Dimension};
+use crate::graph::{Excess, NodeId};
+use crate::label::{Atom, Dimension, Label};
 use crate::reason::Declared;
 use crate::shape::{Parts, Shape, ShapeId, reach_of_part};
 use crate::usage::{self, Reach};
@@ -223,6 +223,19 @@ impl Builder<'_> {
         let node = match (self.dimension, ty.kind()) {
             (Dimension::Row, _) => row.map(|row| self.row_node(row, ty, position)),
             (_, TyKind::Tuple(_) | TyKind::Array(..) | TyKind::Never | TyKind::Error) => None,
+            (Dimension::Taint, _)
+                if position.label.is_none()
+                    && position.plain != Plain::AtLeast
+                    && holds_only_taint(db, written) =>
+            {
+                Some(self.container_node(&parts[..element_types(db, written).len()], position))
+            }
+            _ if position.plain == Plain::Variable
+                && position.label.is_none()
+                && has_only_holes(db, written) =>
+            {
+                Some(self.out.graph.inferred(position.owner))
+            }
             _ => Some(self.node_at(position)),
         };
         let lends = |adt: DefId| adt.is_in_library(db) && usage::contents(db, adt).lends;
@@ -233,6 +246,13 @@ impl Builder<'_> {
             _ => None,
         };
         self.out.shapes.add(Shape { ty, node, parts, lent })
+    }
+
+    /// Taint that decides a container's size or order is kept by its tainted elements.
+    fn container_node(&mut self, parts: &[ShapeId], position: &Position) -> NodeId {
+        let elements = parts.iter().flat_map(|part| self.out.shapes.tops(*part)).collect();
+        let declaration = self.declaration(position);
+        self.out.graph.written(&Label::new(), &[], declaration, self.why, Excess::Raises(elements))
     }
 
     fn row_node(&mut self, row: Option<Row>, ty: Ty, position: &Position) -> NodeId {
@@ -372,4 +392,28 @@ impl Builder<'_> {
         self.fields.insert((of, variant, index), shape);
         shape
     }
+}
+
+/// The arguments of a struct or enum, up to the first that has a default.
+fn element_types(db: &dyn Db, ty: Ty) -> Vec<Ty> {
+    let TyKind::Adt(adt, args) = ty.kind() else { return Vec::new() };
+    let required =
+        (0..args.len()).take_while(|index| decl::param_default(db, adt, *index).is_none());
+    required.filter_map(|index| args[index].as_type()).collect()
+}
+
+/// Whether it is a type like `Vec<Tainted<String, UserInput>>`.
+fn holds_only_taint(db: &dyn Db, ty: Ty) -> bool {
+    let is_tainted = |element: Ty| match element.kind() {
+        TyKind::Tainted(inner, _) => inner != Ty::unit(),
+        _ => holds_only_taint(db, element),
+    };
+    matches!(ty.kind(), TyKind::Adt(adt, _) if adt.has_attr(db, "container"))
+        && element_types(db, ty).into_iter().all(is_tainted)
+}
+
+/// Whether it is a type like `Vec<_>`, which names a container and asks for the rest.
+fn has_only_holes(db: &dyn Db, ty: Ty) -> bool {
+    let elements = element_types(db, ty);
+    !elements.is_empty() && elements.into_iter().all(|element| element.kind() == TyKind::Hole)
 }

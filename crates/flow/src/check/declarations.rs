@@ -7,6 +7,7 @@ use teras_ty::infer::{Value, infer};
 use teras_ty::{Fold, Level, Predicate, Region, Ty, TyKind, decl};
 
 use crate::build::implemented_item;
+use crate::effects::{self, Fact, Instance, Runs};
 use crate::explain;
 use crate::label::Order;
 use crate::reason::{Declaration, Declared};
@@ -14,6 +15,7 @@ use crate::reason::{Declaration, Declared};
 pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     level_arguments(db, def, found);
     found.extend(exit_status(db, def));
+    found.extend(inspection_behind_library_trait(db, def));
     found.extend(bounds_against_trait(db, def));
     constants_in_patterns(db, def, found);
 }
@@ -84,6 +86,31 @@ fn constants_in_patterns(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
                 .with_help(format!("compare with it in a guard, as in `x if x == {name}`"))
         }));
     }
+}
+
+/// Generic code passes labels through the type parameters of the library's methods unseen.
+fn inspection_behind_library_trait(db: &dyn Db, def: DefId) -> Option<Diagnostic> {
+    implemented_item(db, def).filter(|(declared, _)| {
+        declared.is_in_library(db) && !def.is_in_library(db) && !def.is_derived(db)
+    })?;
+    let generics = decl::generics(db, def);
+    let own: Vec<Ty> = generics
+        .identity
+        .iter()
+        .skip(generics.parent_count)
+        .filter_map(|arg| arg.as_type())
+        .collect();
+    let instance =
+        (!own.is_empty()).then(|| Instance::new(db, def, Runs::Body(def, generics.identity)))?;
+    let facts = effects::inspections(db, instance, None);
+    let ty = own
+        .into_iter()
+        .find(|ty| facts.contains(&Fact::Inspects(*ty)) || facts.contains(&Fact::Exposes(*ty)))?;
+    let message = format!(
+        "this method looks inside a `{}`, which its callers may have labeled",
+        ty.display(db)
+    );
+    Some(Diagnostic::error(Code::LabelLeak, Site::name(def), message))
 }
 
 /// Callers of a trait's method meet the trait's bounds, so an impl may assume no others.

@@ -75,11 +75,20 @@ pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     for (site, action) in effects::all_actions(db, def) {
         let called = match action {
             Action::Runs(runs) => vec![runs],
+            // Calls of an `impl Trait` are followed into it.
+            Action::Hides(_, shown) if matches!(shown.kind(), TyKind::Opaque(..)) => continue,
             Action::Hides(hidden, shown) => effects::hidden_code(db, hidden, shown),
             Action::Does(_) | Action::Supplies(_) => continue,
         };
         if found.iter().all(|known| known.site != site) {
-            found.extend(called.into_iter().find_map(|runs| check_call(db, def, site, runs)));
+            // Making a closure and calling it are one mistake.
+            let error = called.into_iter().find_map(|runs| check_call(db, def, site, runs));
+            let is_repeat = |error: &Diagnostic| {
+                found.iter().any(|known| {
+                    known.message == error.message && known.related.get(1) == error.related.get(1)
+                })
+            };
+            found.extend(error.filter(|error| !is_repeat(error)));
         }
     }
 }
@@ -99,11 +108,9 @@ fn check_call(db: &dyn Db, def: DefId, site: Site, runs: Runs) -> Option<Diagnos
         return None;
     }
     let mut entered = 0;
-    let walk = Walk::new(db, Instance::new(db, def, runs), Some(def), |instance, is_generic| {
-        entered += usize::from(
-            is_generic && instance.frame().is_some_and(|(def, ..)| !def.is_in_library(db)),
-        );
-        is_generic && (entered < SHORT_SEARCH || has_obligations(db, def.krate(db)))
+    let walk = Walk::generic(db, Instance::new(db, def, runs), Some(def), |instance| {
+        entered += usize::from(instance.frame().is_some_and(|(def, ..)| !def.is_in_library(db)));
+        entered < SHORT_SEARCH || has_obligations(db, def.krate(db))
     });
     let frames = walk.instances.iter().filter_map(|instance| instance.frame());
     frames.filter(|(owner, _, args)| has_types(*args) && !owner.is_in_library(db)).find_map(|(owner, closure, args)| {

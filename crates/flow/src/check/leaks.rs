@@ -299,6 +299,10 @@ impl Leaks<'_> {
                 format!("{data} reaches {output}"),
                 "so whether this prints reveals it".to_string(),
             ),
+            (false, true) if subject == name => (
+                format!("{data} decides what {name} is, and it {verb}"),
+                format!("so calling {name} here reveals it"),
+            ),
             (false, true) => (
                 format!("{data} reaches {name}, which {verb}"),
                 format!("and {subject} is passed to {name} here"),

@@ -64,7 +64,9 @@ impl Allowed<'_> {
     fn refusal(&self, db: &dyn Db, entries: &[Entry]) -> Option<(String, Noise)> {
         let entry = entries.iter().find(|entry| !self.allows(entry))?;
         let effect = match entry.kind {
-            EntryKind::Dynamic | EntryKind::Supplied => "may have any effect".to_string(),
+            EntryKind::Dynamic | EntryKind::Supplied => {
+                "may have the effects `IO, Write, Sanitize`".to_string()
+            }
             _ => format!("has the effect `{}`", entry.show(db).join(", ")),
         };
         Some((effect, entry.noise))
@@ -89,14 +91,18 @@ pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     }
     let order = Order::of(db, def);
     let mut reader = Reader::of_function(db, def);
+    let mut effects_seen = FxHashSet::default();
     let mut reported = FxHashSet::default();
     for &(site, action) in effects::actions(db, def, None) {
         let entries = reader.read(site, action);
         for (owner, row) in own.into_iter().chain(promised) {
             let allowed = Allowed { atoms: atoms_of(row), order: &order, is_functions_own: true };
-            let Some((effect, noise)) =
-                allowed.refusal(db, &entries).filter(|_| reported.insert(site))
-            else {
+            let Some((effect, noise)) = allowed.refusal(db, &entries).filter(|(effect, _)| {
+                // A guard's destructor repeats the effect of the call that made it.
+                let is_repeat = !effects_seen.insert(effect.clone())
+                    && matches!(action, Action::Runs(Runs::Drop(_)));
+                !is_repeat && reported.insert(site)
+            }) else {
                 continue;
             };
             let name = teras_ty::display::item_name(db, owner);
@@ -135,7 +141,7 @@ fn explained(db: &dyn Db, error: Diagnostic, at_use: String, noise: &Noise) -> D
 fn check_objects(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     for (site, action) in effects::all_actions(db, def) {
         let Action::Hides(hidden, shown) = action else { continue };
-        if matches!(hidden.kind(), TyKind::Dyn(_)) {
+        if matches!(hidden.kind(), TyKind::Dyn(_)) || !matches!(shown.kind(), TyKind::Dyn(_)) {
             continue;
         }
         let order = Order::of(db, def);

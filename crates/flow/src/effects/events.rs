@@ -4,9 +4,9 @@ use rustc_hash::FxHashSet;
 use teras_hir::signature::SignatureKind;
 use teras_hir::store::{ExprId, Mutability};
 use teras_hir::{Db, DefId, DefKind, LangItem, Site, signature};
-use teras_ty::{Args, Effect, Fold, Level, Predicate, Row, Ty, TyKind, decl, traits};
+use teras_ty::{Args, ClosureId, Effect, Fold, Level, Predicate, Row, Ty, TyKind, decl, traits};
 
-use super::statements::{Action, actions, holds_rows};
+use super::statements::{Action, actions, hidden_code, holds_rows, shared_parts};
 use super::{Fact, Instance, Runs, is_fn_trait, sanitizer_of};
 use crate::label::Atom;
 
@@ -19,6 +19,8 @@ pub enum Event {
     Does(Fact),
     /// With whether what runs depends on the generic arguments of the code that runs it.
     Runs(Instance, bool),
+    /// It makes a closure, a pointer or a `dyn` value of generic code, which may run later.
+    Hides(Instance),
 }
 
 /// The events of an instance, each once, with the first place at which it happens.
@@ -45,7 +47,7 @@ fn events_of(db: &dyn Db, env: DefId, runs: Runs, only_sinks: bool) -> Vec<(Opti
                 list.body(closure.owner, Some(closure.expr), args, false)
             }
             // A pointer's row is supplied by the body that knows it.
-            Runs::Callable(_) => {}
+            Runs::Callable(ty) => list.obtains(ty),
             Runs::Drop(ty) => list.destructor(ty),
             Runs::Clone(ty) => list.clone_of(ty),
         }
@@ -105,7 +107,9 @@ impl Events<'_> {
         if let Some(sanitizer) = sanitizer_of(db, def, args) {
             return self.does(Fact::Sanitize(Some(sanitizer)));
         }
-        let SignatureKind::Function(function) = &signature(db, def).kind else { return };
+        let SignatureKind::Function(function) = &signature(db, def).kind else {
+            return self.hide_closures(def, args);
+        };
         if def.as_lang_item(db) == Some(LangItem::PanicFmt) {
             return;
         }
@@ -127,6 +131,20 @@ impl Events<'_> {
             None => {
                 sig.row.into_iter().for_each(|row| self.row(def, row, args));
                 self.body(def, None, args, sig.row.is_some());
+            }
+        }
+    }
+
+    fn hides(&mut self, runs: Runs) {
+        self.add(Event::Hides(Instance::new(self.db, self.instance.env, runs)));
+    }
+
+    fn hide_closures(&mut self, owner: DefId, args: Args) {
+        if !owner.is_in_library(self.db) && args.iter().any(|arg| arg.as_type().is_some()) {
+            for (expr, _) in
+                teras_mir::mir(self.db, owner).into_iter().flat_map(|bodies| &bodies.closures)
+            {
+                self.hides(Runs::Closure(ClosureId { owner, expr: *expr }, args));
             }
         }
     }
@@ -162,6 +180,7 @@ impl Events<'_> {
         if is_trusted && args.iter().all(|arg| arg.as_type().is_none()) {
             return;
         }
+        self.hide_closures(def, args);
         for &(site, action) in actions(db, def, closure) {
             self.site = Some(site);
             let (runs, facts) = match action {
@@ -171,7 +190,12 @@ impl Events<'_> {
                 Action::Does(fact) => (None, vec![fact]),
                 Action::Supplies(Atom::RowParam(_)) if def != self.instance.env => continue,
                 Action::Supplies(atom) => (None, facts_of_atom(def, atom)),
-                Action::Hides(..) => continue,
+                Action::Hides(hidden, shown) => {
+                    let code =
+                        hidden_code(db, hidden, shown).into_iter().filter(|_| hidden.has_params());
+                    code.for_each(|runs| self.hides(runs.substitute(args)));
+                    continue;
+                }
             };
             for fact in facts
                 .into_iter()
@@ -188,12 +212,19 @@ impl Events<'_> {
         }
     }
 
+    /// Unknown code may hand over shared state that nothing else leads to.
+    fn obtains(&mut self, ty: Ty) {
+        shared_parts(self.db, ty).into_iter().for_each(|part| self.does(Fact::Static(part)));
+    }
+
     /// A method of a `dyn` value, or one that a bound provides.
     fn unknown_method(&mut self, method: DefId, args: Args) {
         let (db, env) = (self.db, self.instance.env);
         let Some(trait_def) = traits::declaring_trait(db, method) else { return };
         let Some(own) = args.first().and_then(|arg| arg.as_type()) else { return };
         let is_dyn = matches!(own.kind(), TyKind::Dyn(_));
+        let sig = traits::normalize(db, env, decl::fn_sig(db, method).substitute(&args));
+        sig.params.iter().chain([&sig.result]).for_each(|ty| self.obtains(*ty));
         if trait_def.as_lang_item(db) == Some(LangItem::Clone) && traits::is_copy(db, env, own) {
             return self.does(Fact::Deferred(self.instance.runs));
         }
@@ -214,7 +245,6 @@ impl Events<'_> {
         if !is_dyn {
             self.does(Fact::Deferred(self.instance.runs));
         }
-        let sig = traits::normalize(db, env, decl::fn_sig(db, method).substitute(&args));
         if sig.params.iter().any(|param| self.may_hold_mutable_references(*param)) {
             self.does(Fact::MayMutate);
         }

@@ -17,7 +17,7 @@ use teras_ty::{Arg, Args, ClosureId, Flags, Fold, Level, Param, Region, Ty, TyKi
 pub use self::events::facts_of_atom;
 pub use self::state::{can_reach, labels_of_tops, may_hold, settled_writes};
 pub use self::statements::{Action, actions, all_actions, hidden_code};
-pub use self::walk::{Walk, summary, summary_within};
+pub use self::walk::{Walk, inspections, summary, summary_within};
 
 /// Code that can run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -58,7 +58,7 @@ pub enum Fact {
     Write(Option<Ty>),
     /// It can reach shared state that its types do not show.
     ReachesAnything,
-    /// It uses a static of this type.
+    /// It gets a value of this type from a static, or from code that is not known.
     Static(Ty),
     /// It looks at the outermost position of a generic argument, without a bound.
     Inspects(Ty),

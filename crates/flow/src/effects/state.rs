@@ -106,7 +106,7 @@ pub fn settled_writes(
     home: Option<DefId>,
     dimension: Dimension,
 ) -> Vec<CellWrite> {
-    let walk = Walk::new(db, root, home, |instance, _| !writes_of(db, instance).is_empty());
+    let walk = Walk::new(db, root, home, |instance| !writes_of(db, instance).is_empty());
     let mut found = Vec::new();
     for &by in walk.instances.iter().filter(|instance| !instance.only_sinks) {
         let mut writes = Writes { db, by, dimension, found: &mut found };

@@ -1,11 +1,12 @@
 //! The statements of a body that bear on its effects.
 
+use teras_hir::signature::ParamKind;
 use teras_hir::store::ExprId;
 use teras_hir::{Db, DefId, DefKind, Site};
 use teras_mir::{
     Body, Callee, CastKind, Constant, Operand, OperandKind, Rvalue, StatementKind, TerminatorKind,
 };
-use teras_ty::{Fold, Predicate, Ty, TyKind, decl, traits};
+use teras_ty::{Fold, Predicate, TraitRef, Ty, TyKind, decl, traits};
 
 use super::{Fact, Runs, is_fn_trait};
 use crate::build::LiftKind;
@@ -19,7 +20,7 @@ pub enum Action {
     Runs(Runs),
     /// It calls a pointer or a `dyn` closure that has this in its row.
     Supplies(Atom),
-    /// A value of the first type becomes the second, a `dyn` type or a pointer.
+    /// A value of the first type becomes the second, a `dyn` type, a pointer or an `impl Trait`.
     Hides(Ty, Ty),
 }
 
@@ -34,9 +35,11 @@ pub fn actions(db: &dyn Db, def: DefId, closure: Option<ExprId>) -> Vec<(Site, A
             if let StatementKind::Assign(_, value) = &statement.kind {
                 let own = match value {
                     Rvalue::Declassify(..) => Some(Action::Does(Fact::Releases(def, closure))),
-                    Rvalue::Cast(CastKind::Unsize | CastKind::ToFnPointer, operand, shown) => {
-                        hiding(operand.ty(body), *shown)
-                    }
+                    Rvalue::Cast(
+                        CastKind::Unsize | CastKind::ToFnPointer | CastKind::Opaque,
+                        operand,
+                        shown,
+                    ) => hiding(operand.ty(body), *shown),
                     _ => shows_address(body, value).filter(|_| !def.is_in_library(db)),
                 };
                 let statics =
@@ -56,6 +59,11 @@ pub fn actions(db: &dyn Db, def: DefId, closure: Option<ExprId>) -> Vec<(Site, A
         match &block.terminator.kind {
             TerminatorKind::Call { callee, args, .. } => {
                 args.iter().filter_map(|operand| used_static(db, operand)).for_each(&mut add);
+                if let Callee::Pointer(pointer) = callee {
+                    shared_parts(db, pointer.ty(body))
+                        .into_iter()
+                        .for_each(|part| add(Action::Does(Fact::Static(part))));
+                }
                 if let Callee::Item { def, args, .. } = *callee {
                     add(Action::Runs(Runs::Call(def, args)));
                     if args.has_params() {
@@ -86,7 +94,7 @@ pub fn actions(db: &dyn Db, def: DefId, closure: Option<ExprId>) -> Vec<(Site, A
             | TerminatorKind::Unreachable => {}
         }
     }
-    if body.locals.values().any(|local| holds_rows(db, local.ty))
+    if may_call_values(db, body)
         && let Some(rows) = analysis::rows(db, def)
     {
         let calls = rows.constraints.lifts.iter().filter(|lift| lift.closure == closure);
@@ -109,15 +117,32 @@ pub fn all_actions(db: &dyn Db, def: DefId) -> impl Iterator<Item = (Site, Actio
     bodies.flat_map(move |closure| actions(db, def, closure)).copied()
 }
 
-/// The code that users of a `dyn` value or a pointer can run.
+/// The code that users of a `dyn` value, a pointer or an `impl Trait` can run.
 pub fn hidden_code(db: &dyn Db, hidden: Ty, shown: Ty) -> Vec<Runs> {
-    let TyKind::Dyn(object) = shown.kind() else { return vec![Runs::Callable(hidden)] };
-    let traits =
-        object.trait_ref(hidden).map_or(Vec::new(), |principal| traits::supertraits(db, principal));
-    let methods = traits.into_iter().flat_map(|owner| {
-        let is_callable = |item: &&DefId| {
-            item.kind(db) == DefKind::Function && !traits::requires_sized_self(db, **item)
-        };
+    let bounds: Vec<TraitRef> = match shown.kind() {
+        TyKind::Dyn(object) => object.trait_ref(hidden).into_iter().collect(),
+        TyKind::Opaque(opaque, args) => {
+            let bounds =
+                decl::opaque_bounds(db, opaque).iter().filter_map(|predicate| match predicate {
+                    Predicate::Trait(bound, _) => Some(bound.substitute(&args).erase()),
+                    _ => None,
+                });
+            bounds
+                .map(|bound| bound.map_types(&mut |ty| if ty == shown { hidden } else { ty }))
+                .collect()
+        }
+        _ => return vec![Runs::Callable(hidden)],
+    };
+    let is_callable = |item: &&DefId| {
+        let generics = decl::generics(db, **item);
+        item.kind(db) == DefKind::Function
+            && generics.params[generics.parent_count..]
+                .iter()
+                .all(|param| param.kind != ParamKind::Type)
+            && !(matches!(shown.kind(), TyKind::Dyn(_)) && traits::requires_sized_self(db, **item))
+    };
+    let traits = bounds.into_iter().flat_map(|bound| traits::supertraits(db, bound));
+    let methods = traits.flat_map(|owner| {
         owner
             .def
             .children(db)
@@ -126,6 +151,19 @@ pub fn hidden_code(db: &dyn Db, hidden: Ty, shown: Ty) -> Vec<Runs> {
             .map(move |method| Runs::Call(*method, owner.args))
     });
     methods.collect()
+}
+
+/// Whether the body may call a pointer or a `dyn` closure, or pass one to code that does.
+fn may_call_values(db: &dyn Db, body: &Body) -> bool {
+    body.blocks.values().any(|block| match &block.terminator.kind {
+        TerminatorKind::Call { callee: Callee::Pointer(_), .. } => true,
+        TerminatorKind::Call { callee: Callee::Item { args: generic, .. }, args, .. } => {
+            let generic = generic.iter().filter_map(|arg| arg.as_type());
+            generic.chain(args.iter().map(|arg| arg.ty(body))).any(|ty| holds_rows(db, ty))
+        }
+        TerminatorKind::Drop { place, .. } => holds_rows(db, place.ty(body)),
+        _ => false,
+    })
 }
 
 pub(super) fn holds_rows(db: &dyn Db, ty: Ty) -> bool {
@@ -152,6 +190,19 @@ fn operands(value: &Rvalue) -> Vec<&Operand> {
         | Rvalue::Len(_)
         | Rvalue::Unknown => Vec::new(),
     }
+}
+
+/// The types within a type that hold shared state.
+pub(super) fn shared_parts(db: &dyn Db, ty: Ty) -> Vec<Ty> {
+    let mut found = Vec::new();
+    ty.any_type(&mut |part| {
+        found.extend(
+            matches!(part.kind(), TyKind::Adt(adt, _) if usage::contents(db, adt).shares)
+                .then_some(part),
+        );
+        false
+    });
+    found
 }
 
 /// A constant may hold a reference to a static.
@@ -197,7 +248,9 @@ fn shows_address(body: &Body, value: &Rvalue) -> Option<Action> {
 fn hiding(mut hidden: Ty, mut shown: Ty) -> Option<Action> {
     loop {
         (hidden, shown) = match (hidden.kind(), shown.kind()) {
-            (_, TyKind::Dyn(_) | TyKind::FnPtr(_)) => return Some(Action::Hides(hidden, shown)),
+            (_, TyKind::Dyn(_) | TyKind::FnPtr(_) | TyKind::Opaque(..)) => {
+                return Some(Action::Hides(hidden, shown));
+            }
             (
                 TyKind::Ref(.., a) | TyKind::RawPtr(_, a),
                 TyKind::Ref(.., b) | TyKind::RawPtr(_, b),

@@ -26,7 +26,7 @@ pub fn summary_within(db: &dyn Db, home: DefId, runs: Runs) -> &[Fact] {
 fn summarize(db: &dyn Db, root: Instance, home: Option<DefId>) -> Vec<Fact> {
     let is_users = !root.stays_in_library(db);
     let mut shared = Vec::new();
-    let walk = Walk::new(db, root, home, |instance, _| {
+    let walk = Walk::new(db, root, home, |instance| {
         let is_shared = is_users && instance.stays_in_library(db);
         shared.extend(is_shared.then_some(instance));
         !is_shared
@@ -40,6 +40,14 @@ fn summarize(db: &dyn Db, root: Instance, home: Option<DefId>) -> Vec<Fact> {
     facts
 }
 
+/// The `Inspects` and `Exposes` facts of the code that an instance's generic arguments reach.
+#[salsa::tracked(returns(deref))]
+pub fn inspections(db: &dyn Db, root: Instance, home: Option<DefId>) -> Vec<Fact> {
+    let walk = Walk::generic(db, root, home, |_| true);
+    let facts = walk.facts().map(|(_, _, fact)| fact);
+    facts.filter(|fact| matches!(fact, Fact::Inspects(_) | Fact::Exposes(_))).collect()
+}
+
 /// A breadth-first search, so the way to each instance is a shortest one.
 pub struct Walk<'db> {
     db: &'db dyn Db,
@@ -51,12 +59,50 @@ pub struct Walk<'db> {
 }
 
 impl<'db> Walk<'db> {
-    /// `enters` is asked once about each instance, and told whether generic arguments chose it.
+    /// `enters` is asked once about each instance.
     pub fn new(
         db: &'db dyn Db,
         root: Instance,
         home: Option<DefId>,
-        mut enters: impl FnMut(Instance, bool) -> bool,
+        mut enters: impl FnMut(Instance) -> bool,
+    ) -> Walk<'db> {
+        Walk::search(
+            db,
+            root,
+            home,
+            |event| match event {
+                Event::Runs(callee, _) => Some(callee),
+                Event::Does(_) | Event::Hides(_) => None,
+            },
+            &mut enters,
+        )
+    }
+
+    /// The code that the root's generic arguments reach, whether it runs now or is kept for later.
+    pub fn generic(
+        db: &'db dyn Db,
+        root: Instance,
+        home: Option<DefId>,
+        mut enters: impl FnMut(Instance) -> bool,
+    ) -> Walk<'db> {
+        Walk::search(
+            db,
+            root,
+            home,
+            |event| match event {
+                Event::Runs(callee, true) | Event::Hides(callee) => Some(callee),
+                Event::Does(_) | Event::Runs(_, false) => None,
+            },
+            &mut enters,
+        )
+    }
+
+    fn search(
+        db: &'db dyn Db,
+        root: Instance,
+        home: Option<DefId>,
+        leads_to: fn(Event) -> Option<Instance>,
+        enters: &mut dyn FnMut(Instance) -> bool,
     ) -> Walk<'db> {
         let mut walk = Walk {
             db,
@@ -93,9 +139,9 @@ impl<'db> Walk<'db> {
                 break;
             }
             for &(site, event) in events(db, instance) {
-                if let Event::Runs(callee, is_generic) = event
+                if let Some(callee) = leads_to(event)
                     && seen.insert(callee)
-                    && enters(callee, is_generic)
+                    && enters(callee)
                 {
                     found.push((callee, Some((next, site))));
                 }
@@ -111,7 +157,7 @@ impl<'db> Walk<'db> {
         self.instances.iter().enumerate().flat_map(|(index, instance)| {
             events(self.db, *instance).iter().filter_map(move |(site, event)| match event {
                 Event::Does(fact) => Some((index, *site, *fact)),
-                Event::Runs(..) => None,
+                Event::Runs(..) | Event::Hides(_) => None,
             })
         })
     }

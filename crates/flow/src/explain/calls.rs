@@ -65,7 +65,7 @@ pub fn noise_verb(db: &dyn Db, noise: &Noise) -> String {
 /// The steps, inside the user's callees, from a call in `home` to the statement that is noisy.
 pub fn noise_steps(db: &dyn Db, home: Option<DefId>, noise: &Noise) -> Vec<Related> {
     let Some(root) = noise.under else { return Vec::new() };
-    let walk = Walk::new(db, root, home, |_, _| true);
+    let walk = Walk::new(db, root, home, |_| true);
     let found = match noise.settled {
         Some((by, site)) => {
             walk.instances.iter().position(|each| *each == by).map(|index| (index, site))

@@ -56,7 +56,8 @@ const ATTRIBUTES: &[(&str, Form, &[K])] = &[
     ("recursion_limit", Form::Value, MODULES),
 ];
 
-const LIBRARY_ATTRIBUTES: &[&str] = &["lang", "inspects", "fundamental", "may_dangle"];
+const LIBRARY_ATTRIBUTES: &[&str] =
+    &["lang", "inspects", "narrows", "container", "fundamental", "may_dangle"];
 
 #[rustfmt::skip]
 const PLANNED_ATTRIBUTES: &[&str] = &[
