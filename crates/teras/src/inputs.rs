@@ -114,7 +114,9 @@ fn end_with_parent() {
     #[cfg(unix)]
     {
         use std::os::unix::process::parent_id;
-        let parent = parent_id();
+        // The parent may be gone already, so it says who it is.
+        let named = std::env::var("TERAS_PARENT").ok().and_then(|id| id.parse().ok());
+        let parent = named.unwrap_or_else(parent_id);
         std::thread::spawn(move || {
             while parent_id() == parent {
                 std::thread::sleep(std::time::Duration::from_millis(200));
