@@ -48,6 +48,7 @@ pub enum Pass {
     /// Levels that are not below this one become it.
     LoweredTo(Level),
     Only(Atom),
+    Nothing,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -281,6 +281,10 @@ pub fn of_atom(db: &dyn Db, def: DefId, atom: Atom) -> Vec<Entry> {
     };
     let mut reader = Reader::of_instance(db, def, instance);
     reader.atom(atom);
+    if matches!(instance.runs, Runs::Drop(ty) if effects::destructor_may_write(db, def, ty)) {
+        let noise = Noise { fact: Fact::MayMutate, under: None, settled: None };
+        reader.add(EntryKind::Write(None, Dimension::Level, Label::new()), noise);
+    }
     reader.entries
 }
 

@@ -156,6 +156,7 @@ impl Pass {
                 (target != Level::Public).then_some(Atom::Level(target))
             }
             (Pass::All | Pass::LoweredTo(_), _) => Some(atom),
+            (Pass::Nothing, _) => None,
             (Pass::Only(wanted), _) => (wanted == atom).then_some(atom),
         }
     }

@@ -179,6 +179,8 @@ impl Builder<'_> {
         {
             let args = goal.shapes.get(1).map(|args| self.out.shapes[*args].parts.clone());
             args.into_iter().flatten().zip(params).for_each(|(arg, param)| self.assign(arg, param));
+            // The callee gets whatever mutable references the closure returns.
+            self.raise_writable(result, false);
             return Proof::Callable(result);
         }
         if trait_def.has_attr(db, "inspects") {

@@ -11,9 +11,11 @@ use teras_ty::{Arg, Args, Effect, Fold, TyKind, decl};
 use super::Builder;
 use super::LiftKind;
 use super::places::Located;
+use super::relate::Variance;
 use super::written::{Plain, Position, Subst, Zone};
 use crate::effects::{Runs, sanitizer_of};
 use crate::graph::NodeId;
+use crate::graph::Pass;
 use crate::label::Dimension;
 use crate::reason::{Declared, Step};
 use crate::shape::ShapeId;
@@ -53,7 +55,7 @@ impl Builder<'_> {
             if builder.dimension == Dimension::Taint
                 && sanitizer_of(builder.db, named, generic).is_some()
             {
-                return builder.sanitize(body, args);
+                return builder.sanitize(body, args, to);
             }
             let signature = builder.item_signature(named, generic, written);
             if lang == Some(LangItem::MapLabeled) {
@@ -65,9 +67,21 @@ impl Builder<'_> {
     }
 
     /// No taint reaches the result, and a refusal must not show the value.
-    fn sanitize(&mut self, body: &Body, args: &[Operand]) {
+    fn sanitize(&mut self, body: &Body, args: &[Operand], to: ShapeId) {
         for operand in args {
             let value = self.operand(body, operand);
+            // Shared state and mutable targets stay the ones that other aliases write.
+            let ty = self.out.shapes[value.shape].ty;
+            let kept = self
+                .out
+                .shapes
+                .positions(to)
+                .into_iter()
+                .find(|each| self.out.shapes[*each].ty == ty);
+            self.because(Step::Value, Some(operand.site));
+            kept.into_iter().for_each(|kept| {
+                self.relate(value.shape, kept, Variance::Covariant(Pass::Nothing))
+            });
             self.call.exposed.extend(value.read_through());
             self.call.exposed.extend(self.out.shapes.nodes(value.shape));
         }

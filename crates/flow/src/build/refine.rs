@@ -106,7 +106,12 @@ impl Builder<'_> {
             let (is_seen, is_deferred) =
                 (facts.iter().any(Fact::may_be_heard), facts.iter().any(Fact::is_deferred));
             self.enter_lift(lift, Step::Link);
-            if is_seen {
+            let may_call_pointers = runs
+                .args()
+                .iter()
+                .filter_map(|arg| arg.as_type())
+                .any(|ty| effects::holds_rows(self.db, ty));
+            if is_seen || may_call_pointers {
                 self.flow_all(&[node], self.out.lifts[lift].level);
             } else if is_deferred {
                 self.within_lift(LiftKind::Holding, Some(runs), |builder, _| {

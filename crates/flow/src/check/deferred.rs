@@ -120,7 +120,10 @@ fn check_call(db: &dyn Db, def: DefId, site: Site, runs: Runs) -> Option<Diagnos
             let chosen = obligation.runs.substitute(args);
             // A type that is still generic here is checked by the caller that chooses it.
             let is_open = matches!(Instance::new(db, def, chosen).runs, Runs::Call(_, args) if args.has_params());
-            let (noise, atom) = listener.hear(chosen, None).filter(|_| !is_open)?;
+            let (noise, atom) = listener.hear(chosen, None).filter(|_| !is_open).or_else(|| {
+                let writes = matches!(chosen, Runs::Drop(ty) if effects::destructor_may_write(db, def, ty));
+                writes.then(|| listener.plain(Fact::MayMutate))
+            })?;
             let data = explain::atom_name(db, atom);
             let ty = chosen.args().first().map_or(String::new(), |arg| arg.display(db));
             let action = if matches!(chosen, Runs::Drop(_)) { "drops" } else { "uses" };

@@ -29,7 +29,7 @@ impl Listener<'_> {
         })
     }
 
-    fn plain(&self, fact: Fact) -> (Noise, Atom) {
+    pub fn plain(&self, fact: Fact) -> (Noise, Atom) {
         (Noise { fact, under: None, settled: None }, self.label[0])
     }
 

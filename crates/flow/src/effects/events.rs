@@ -9,6 +9,7 @@ use teras_ty::{Args, ClosureId, Effect, Fold, Level, Predicate, Row, Ty, TyKind,
 use super::statements::{Action, actions, hidden_code, holds_rows, shared_parts};
 use super::{Fact, Instance, Runs, is_fn_trait, sanitizer_of};
 use crate::label::Atom;
+use crate::usage;
 
 /// Far above what programs that end have.
 const LARGEST_TYPE: u32 = 4096;
@@ -125,6 +126,13 @@ impl Events<'_> {
                 for entry in args.iter().filter_map(|arg| arg.as_type()) {
                     self.runs(Runs::Callable(entry), true, false);
                 }
+            }
+            Some("intrinsic") if def.name(db) == "call_once_in_place" => {
+                let call = teras_hir::lang_item(db, LangItem::FnOnce)
+                    .and_then(|def| super::method_of(db, def));
+                let types: Args =
+                    args.iter().filter(|arg| arg.as_type().is_some()).copied().collect();
+                call.into_iter().for_each(|call| self.runs(Runs::Call(call, types), true, false));
             }
             Some("intrinsic" | "runtime") => {}
             Some(_) => self.does(Fact::Io),
@@ -288,7 +296,13 @@ impl Events<'_> {
                 match (adt.as_lang_item(db), traits::destructor(db, adt, args)) {
                     (Some(LangItem::ManuallyDrop), _) => return,
                     (Some(LangItem::Box), _) => self.drop_arguments(args),
-                    (_, Some((drop, args))) => self.runs(Runs::Body(drop, args), true, false),
+                    (_, Some((drop, args))) => {
+                        if usage::contents(db, adt).destructor_has_bounds && holds_rows(db, ty) {
+                            // It may call a pointer whose row no body on the way here knows.
+                            self.does(Fact::Dynamic);
+                        }
+                        self.runs(Runs::Body(drop, args), true, false);
+                    }
                     (_, None) => {}
                 }
             }

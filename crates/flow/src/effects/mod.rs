@@ -15,8 +15,8 @@ use teras_ty::traits::{self, Target};
 use teras_ty::{Arg, Args, ClosureId, Flags, Fold, Level, Param, Region, Ty, TyKind, decl};
 
 pub use self::events::facts_of_atom;
-pub use self::state::{can_reach, labels_of_tops, may_hold, settled_writes};
-pub use self::statements::{Action, actions, all_actions, hidden_code};
+pub use self::state::{can_reach, destructor_may_write, labels_of_tops, may_hold, settled_writes};
+pub use self::statements::{Action, actions, all_actions, hidden_code, holds_rows};
 pub use self::walk::{Walk, inspections, summary, summary_within};
 
 /// Code that can run.

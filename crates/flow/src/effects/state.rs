@@ -4,7 +4,7 @@
 //! the write for which it does not come from a generic parameter.
 
 use rustc_hash::FxHashSet;
-use teras_hir::store::ExprId;
+use teras_hir::store::{ExprId, Mutability};
 use teras_hir::{Db, DefId, LangItem, Site};
 use teras_ty::level::TaintSource;
 use teras_ty::{Args, Effect, Fold, Level, Row, Ty, TyKind, decl, infer, traits};
@@ -49,6 +49,30 @@ pub fn can_reach(db: &dyn Db, instance: Instance, facts: &[Fact], content: Optio
     };
     facts.contains(&Fact::ReachesAnything)
         || interface(db, instance).into_iter().chain(statics).any(reaches)
+}
+
+/// Whether dropping a value may write through a mutable reference, which is not an effect.
+pub fn destructor_may_write(db: &dyn Db, env: DefId, ty: Ty) -> bool {
+    let mut waiting = vec![(traits::reveal(db, env, ty), false)];
+    let mut seen = FxHashSet::default();
+    while let Some((ty, is_usable)) = waiting.pop() {
+        if !seen.insert((ty, is_usable)) {
+            continue;
+        }
+        match ty.kind() {
+            TyKind::Ref(_, Mutability::Mutable, _) if is_usable => return true,
+            TyKind::Adt(adt, args) => {
+                let contents = usage::contents(db, adt);
+                if contents.destructor_writes || is_usable && contents.lends {
+                    return true;
+                }
+                let is_usable = is_usable || contents.destructor_has_bounds;
+                waiting.extend(args.iter().filter_map(|arg| Some((arg.as_type()?, is_usable))));
+            }
+            _ => waiting.extend(owned_types(db, env, ty).into_iter().map(|part| (part, is_usable))),
+        }
+    }
+    false
 }
 
 /// The types of all that goes into and comes out of an instance.

@@ -166,7 +166,7 @@ fn may_call_values(db: &dyn Db, body: &Body) -> bool {
     })
 }
 
-pub(super) fn holds_rows(db: &dyn Db, ty: Ty) -> bool {
+pub fn holds_rows(db: &dyn Db, ty: Ty) -> bool {
     ty.any_type(&mut |ty| match ty.kind() {
         TyKind::FnPtr(_) => true,
         TyKind::Dyn(object) => object.principal.is_some_and(|(def, _)| is_fn_trait(db, def)),
