@@ -27,6 +27,7 @@ pub use self::conformance::implemented_item;
 pub use self::lift::{Cell, Lift, LiftKind};
 use self::written::{Plain, Position};
 use crate::control::{self, ControlFlow};
+use crate::explain;
 use crate::graph::{Graph, NodeId, Nodes, WhyId};
 use crate::label::{Dimension, Order};
 use crate::reason::{Declared, Step, Why};
@@ -179,7 +180,9 @@ impl<'db> Builder<'db> {
         }
         let decl = &body.locals[local];
         let binding = match decl.kind {
-            LocalKind::Variable(binding) => Some(binding),
+            LocalKind::Variable(binding) => {
+                explain::binding_name(self.db, self.def, binding).map(|_| binding)
+            }
             LocalKind::Temporary | LocalKind::Promoted | LocalKind::DropFlag => None,
         };
         let shape = match decl.written {
