@@ -22,9 +22,9 @@ pub(super) fn word_end(text: &str, start: usize) -> usize {
     }
 }
 
+/// Editors show a lone CR as a line break, so what follows one must not stay in a comment.
 pub(super) fn line_end(text: &str, start: usize) -> usize {
-    let line = text[start..].split('\n').next().unwrap_or("");
-    start + line.strip_suffix('\r').unwrap_or(line).len()
+    start + text[start..].bytes().take_while(|byte| !matches!(byte, b'\n' | b'\r')).count()
 }
 
 /// After a `.` a number is a tuple index, so that `pair.0.1` holds no float.

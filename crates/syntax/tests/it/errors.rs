@@ -235,3 +235,9 @@ fn a_doc_comment_needs_something_to_document() {
     assert_eq!(count("fn a() {}\n/// Last."), 1);
     assert_eq!(count("fn a() {}\n//! One.\n//! Two.\nfn b() {}"), 1);
 }
+
+#[test]
+fn a_lone_carriage_return_ends_a_comment() {
+    assert!(parse("// note\rfn main() {}").errors.is_empty());
+    assert_eq!(parse("// note\rfn main() { let = 1; }").errors.len(), 1);
+}
