@@ -26,6 +26,9 @@ mod workers;
 use std::io;
 use std::path::PathBuf;
 
+/// Names the process that a child given `--buffers` must not outlive.
+pub const PARENT_VARIABLE: &str = "TERAS_PARENT";
+
 /// Serves one client on standard input and output, and gives the exit status.
 ///
 /// `teras` is the command that runs the user's programs.

@@ -92,7 +92,7 @@ impl Launch {
         };
         let mut child = command
             .env("NO_COLOR", "1")
-            .env("TERAS_PARENT", std::process::id().to_string())
+            .env(crate::PARENT_VARIABLE, std::process::id().to_string())
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())

@@ -115,7 +115,7 @@ fn end_with_parent() {
     {
         use std::os::unix::process::parent_id;
         // The parent may be gone already, so it says who it is.
-        let named = std::env::var("TERAS_PARENT").ok().and_then(|id| id.parse().ok());
+        let named = std::env::var(teras_lsp::PARENT_VARIABLE).ok().and_then(|id| id.parse().ok());
         let parent = named.unwrap_or_else(parent_id);
         std::thread::spawn(move || {
             while parent_id() == parent {

@@ -10,6 +10,7 @@ use std::thread;
 
 use teras_hir::Db;
 use teras_ide::{Runnable, RunnableKind};
+use teras_lsp::PARENT_VARIABLE;
 
 use crate::inputs::Inputs;
 use crate::{FAILED, Outcome, Refusal, check, output, own_path};
@@ -184,6 +185,7 @@ fn run_child(teras: &Path, test: &Test, buffers: &[u8]) -> io::Result<(ExitStatu
                 .filter(|path| !path.to_string_lossy().starts_with('-'))
                 .unwrap_or(&test.root),
         )
+        .env(PARENT_VARIABLE, std::process::id().to_string())
         .stdin(Stdio::piped())
         .stdout(writer.try_clone()?)
         .stderr(writer)
