@@ -1,6 +1,5 @@
 //! The concrete database: files from disk, from an editor, or from the embedded library.
 
-use std::borrow::Cow;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::{fs, io};
@@ -16,6 +15,10 @@ pub const LIBRARY_FOLDER: &str = "<std>";
 /// Text offsets have 32 bits, and a file near this size is no program.
 const MAX_FILE_BYTES: u64 = 256 << 20;
 
+/// The files of the crate `std`: relative paths, among them `lib.teras`, and their texts. The binary
+/// supplies them, so that an edit to the library does not rebuild the compiler.
+pub type Library = &'static [(&'static str, &'static str)];
+
 type Text = Result<Arc<str>, Arc<str>>;
 type EventHook = Box<dyn Fn(salsa::Event) + Send + Sync>;
 
@@ -29,7 +32,7 @@ pub struct Database {
 
 struct Shared {
     files: Mutex<FxHashMap<PathBuf, File>>,
-    library_texts: FxHashMap<PathBuf, Cow<'static, str>>,
+    library_files: Library,
     library: OnceLock<Crate>,
 }
 
@@ -48,40 +51,26 @@ impl Db for Database {
     }
 }
 
-impl Default for Database {
-    fn default() -> Database {
-        Database::new()
-    }
-}
-
 impl Database {
-    pub fn new() -> Database {
-        Database::custom(None, None)
+    pub fn new(library: Library) -> Database {
+        Database::custom(library, None)
     }
 
     /// Reports each of salsa's events, for tests of what runs again after an edit.
-    pub fn with_events(hook: impl Fn(salsa::Event) + Send + Sync + 'static) -> Database {
-        Database::custom(None, Some(Box::new(hook)))
+    pub fn with_events(
+        library: Library,
+        hook: impl Fn(salsa::Event) + Send + Sync + 'static,
+    ) -> Database {
+        Database::custom(library, Some(Box::new(hook)))
     }
 
-    /// Uses other files as the library: relative paths, among them `lib.teras`, and their texts.
-    pub fn with_library(files: &[(&str, &str)]) -> Database {
-        Database::custom(Some(files), None)
-    }
-
-    pub fn custom(library: Option<&[(&str, &str)]>, hook: Option<EventHook>) -> Database {
-        let place = |path: &str| Path::new(LIBRARY_FOLDER).join(path);
-        let library_texts = match library {
-            Some(files) => {
-                files.iter().map(|&(path, text)| (place(path), text.to_owned().into())).collect()
-            }
-            None => teras_library::FILES
-                .iter()
-                .map(|&(path, text)| (place(path), text.into()))
-                .collect(),
-        };
-        let shared = Shared { files: Mutex::default(), library_texts, library: OnceLock::new() };
+    fn custom(library_files: Library, hook: Option<EventHook>) -> Database {
+        let shared = Shared { files: Mutex::default(), library_files, library: OnceLock::new() };
         Database { storage: salsa::Storage::new(hook), shared: Arc::new(shared) }
+    }
+
+    pub fn library_files(&self) -> Library {
+        self.shared.library_files
     }
 
     /// The crate whose root is the file at `path`.
@@ -126,8 +115,9 @@ impl Database {
         if let Some(&file) = files.get(&path) {
             return file;
         }
-        let (text, durability) = if path.starts_with(LIBRARY_FOLDER) {
-            let text = self.shared.library_texts.get(&path).map(|text| Arc::from(&**text));
+        let (text, durability) = if let Ok(within) = path.strip_prefix(LIBRARY_FOLDER) {
+            let found = self.library_files().iter().find(|file| Path::new(file.0) == within);
+            let text = found.map(|file| Arc::from(file.1));
             (text.ok_or_else(|| NOT_FOUND.into()), Durability::NEVER_CHANGE)
         } else {
             (load(&path), Durability::LOW)

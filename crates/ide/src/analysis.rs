@@ -11,13 +11,13 @@ use teras_hir::{Database, Db};
 
 use crate::guard::{self, Interruption};
 use crate::source::{Source, source};
-use crate::{EXTENSION, normalize};
+use crate::{EXTENSION, Library, normalize};
 
 /// Unsaved texts, by path.
 pub type Buffers = Vec<(PathBuf, String)>;
 
 /// A clone is a snapshot. A change cancels the snapshots' work and waits until they are dropped.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Analysis {
     pub(crate) db: Database,
     disk: Arc<Mutex<Disk>>,
@@ -35,6 +35,10 @@ struct Disk {
 type Stamp = Option<(SystemTime, u64)>;
 
 impl Analysis {
+    pub fn new(library: Library) -> Analysis {
+        Analysis::with_database(Database::new(library))
+    }
+
     pub fn with_database(db: Database) -> Analysis {
         Analysis { db, disk: Arc::default() }
     }

@@ -52,6 +52,7 @@ impl Edit {
 pub struct FixRequest {
     root: PathBuf,
     path: PathBuf,
+    library: crate::Library,
     sources: Vec<Arc<Source>>,
     errors: Vec<(&'static str, Range<usize>)>,
 }
@@ -73,6 +74,7 @@ impl Analysis {
                 root: krate.root(db).path(db).clone(),
                 path: db.file_at(path).path(db).clone(),
                 sources: program_units(db, krate).iter().map(|&(_, f)| source(db, f)).collect(),
+                library: db.library_files(),
                 errors,
             }
         })
@@ -82,13 +84,13 @@ impl Analysis {
 /// The copy on which fixes are tried. It is kept between requests, so that a trial costs one edit.
 #[derive(Default)]
 pub struct Scratch {
-    analysis: Analysis,
+    analysis: Option<Analysis>,
 }
 
 impl Scratch {
     /// The fixes, best first. It stops early once nobody `is_waiting` for them.
     pub fn fixes(&mut self, request: &FixRequest, is_waiting: &dyn Fn() -> bool) -> Vec<Fix> {
-        let analysis = &mut self.analysis;
+        let analysis = self.analysis.get_or_insert_with(|| Analysis::new(request.library));
         for (path, _) in analysis.buffers() {
             if !request.sources.iter().any(|source| source.path == path) {
                 analysis.close(&path);

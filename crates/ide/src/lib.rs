@@ -24,7 +24,7 @@ pub use runnables::{Runnable, RunnableKind};
 pub use salsa::{CancellationToken, Cancelled};
 pub use source::{Encoding, Lines, Position, Source, Span};
 pub use teras_hir::Severity;
-pub use teras_hir::database::{LIBRARY_FOLDER, decode, normalize};
+pub use teras_hir::database::{LIBRARY_FOLDER, Library, decode, normalize};
 
 /// The extension of source files, without its dot.
 pub const EXTENSION: &str = "teras";

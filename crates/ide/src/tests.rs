@@ -15,7 +15,7 @@ fn main_path() -> &'static Path {
 }
 
 fn program(text: &str) -> Analysis {
-    let mut analysis = Analysis::default();
+    let mut analysis = Analysis::new(teras_library::FILES);
     analysis.set_text(main_path(), text);
     analysis
 }

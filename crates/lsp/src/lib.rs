@@ -32,11 +32,11 @@ pub const PARENT_VARIABLE: &str = "TERAS_PARENT";
 /// Serves one client on standard input and output, and gives the exit status.
 ///
 /// `teras` is the command that runs the user's programs.
-pub fn serve(teras: PathBuf) -> io::Result<u8> {
+pub fn serve(teras: PathBuf, library: teras_ide::Library) -> io::Result<u8> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let incoming = frames::read_in_background(io::stdin())?;
     let outbox = outbox::Outbox::new(io::stdout())?;
-    let status = runtime.block_on(transport::serve(incoming, outbox.clone(), teras));
+    let status = runtime.block_on(transport::serve(incoming, outbox.clone(), teras, library));
     // Dropping the handlers stops the programs that they run.
     drop(runtime);
     outbox.flush();

@@ -41,10 +41,10 @@ pub enum Event {
     FindFixes(FixRequest, oneshot::Sender<Vec<Fix>>),
 }
 
-pub fn start(outbox: Outbox) -> io::Result<Sender<Event>> {
+pub fn start(outbox: Outbox, library: teras_ide::Library) -> io::Result<Sender<Event>> {
     let (sender, events) = mpsc::channel();
     let owner = Owner {
-        analysis: Analysis::default(),
+        analysis: Analysis::new(library),
         documents: Arc::default(),
         publisher: Arc::new(Publisher::new(outbox.clone())),
         outbox,

@@ -29,8 +29,9 @@ pub async fn serve(
     mut incoming: UnboundedReceiver<Frame>,
     outbox: Outbox,
     teras: PathBuf,
+    library: teras_ide::Library,
 ) -> io::Result<u8> {
-    let events = owner::start(outbox.clone())?;
+    let events = owner::start(outbox.clone(), library)?;
     let (mut service, socket) =
         LspService::new(|client| Handlers::new(client, events, outbox.clone(), teras));
     let (mut to_client, mut from_client) = socket.split();

@@ -17,7 +17,7 @@ struct Program {
 
 impl Program {
     fn new(source: &str) -> Program {
-        let mut db = Database::new();
+        let mut db = Database::new(teras_library::FILES);
         let file = db.set_text(Path::new("main.teras"), source);
         Program { krate: Crate::new(&db, file), db }
     }
@@ -33,7 +33,7 @@ impl Program {
 
 #[test]
 fn the_library_checks_and_its_mir_is_well_formed() {
-    let db = Database::new();
+    let db = Database::new(teras_library::FILES);
     let mut faults = Vec::new();
     for &def in db.library().defs(&db) {
         let errors = crate::diagnostics(&db, def).iter().filter(|it| it.is_error());

@@ -23,7 +23,7 @@ impl Inputs {
     /// With `has_buffers`, standard input holds unsaved texts that stand in for files.
     pub fn load(paths: &[PathBuf], has_buffers: bool) -> Result<Inputs, Refusal> {
         let mut inputs = Inputs {
-            analysis: ManuallyDrop::default(),
+            analysis: ManuallyDrop::new(Analysis::new(teras_library::FILES)),
             files: Vec::new(),
             names: Names::default(),
         };

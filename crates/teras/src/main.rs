@@ -117,7 +117,7 @@ fn execute(command: Command) -> Outcome {
         Command::Run { file, args, test, buffers } => run::run(&file, args, test, buffers),
         Command::Test { paths, options, buffers } => test::test(&paths, &options, buffers),
         Command::Why { place } => why::why(&place),
-        Command::Lsp { stdio: _ } => teras_lsp::serve(own_path()?)
+        Command::Lsp { stdio: _ } => teras_lsp::serve(own_path()?, teras_library::FILES)
             .map_err(|error| Refusal(format!("cannot start the server: {error}"))),
     }
 }

@@ -25,7 +25,7 @@ struct Program {
 
 impl Program {
     fn new(source: &str) -> Program {
-        let mut db = Database::with_library(&[("lib.teras", LIBRARY)]);
+        let mut db = Database::new(&[("lib.teras", LIBRARY)]);
         let file = db.set_text(Path::new("main.teras"), source);
         let krate = Crate::new(&db, file);
         for &def in krate.defs(&db) {

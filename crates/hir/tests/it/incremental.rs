@@ -20,7 +20,7 @@ fn reruns<const N: usize>(from: &str, to: &str, queries: [&str; N]) -> [usize; N
             writer.lock().unwrap().push(format!("{database_key:?}"));
         }
     };
-    let mut db = Database::custom(Some(&[("lib.teras", LIBRARY)]), Some(Box::new(hook)));
+    let mut db = Database::with_events(&[("lib.teras", LIBRARY)], hook);
     for text in [PROGRAM.to_owned(), PROGRAM.replace(from, to)] {
         let krate = load(&mut db, &text);
         log.lock().unwrap().clear();
@@ -74,7 +74,7 @@ fn the_library_is_parsed_as_far_as_it_is_used() {
                 usize::from(format!("{database_key:?}").starts_with("scan("));
         }
     };
-    let db = Database::custom(Some(&[("lib.teras", library)]), Some(Box::new(hook)));
+    let db = Database::with_events(vec![("lib.teras", library)].leak(), hook);
     let (krate, first) = (db.library(), db.library().impls(&db)[0]);
     assert!(lang_item(&db, LangItem::Start).is_some());
     assert_eq!(teras_hir::signature(&db, first).generics.len(), 1);

@@ -22,7 +22,7 @@ const LIBRARY: &str = "
 ";
 
 fn small_database() -> Database {
-    Database::with_library(&[("lib.teras", LIBRARY)])
+    Database::new(&[("lib.teras", LIBRARY)])
 }
 
 /// The first file is `main.teras`; a line `//- path` starts another.

@@ -29,7 +29,7 @@ fn a_fault_of_the_checker_is_an_error_at_its_item_and_hides_no_other() {
 
 #[test]
 fn a_root_is_a_file_that_no_other_reaches() {
-    let mut analysis = Analysis::default();
+    let mut analysis = Analysis::new(teras_library::FILES);
     for (name, text) in [
         ("app.teras", "mod a; mod inline { mod deep; } mod folder; // mod alone;"),
         ("a.teras", "mod b;"),

@@ -164,7 +164,7 @@ fn sources_under(folder: &Path) -> Vec<PathBuf> {
 fn every_fix_of_every_case_removes_its_error_and_adds_none() {
     on_big_stack(|| {
         let cases = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/cases");
-        let (mut analysis, mut scratch) = (Analysis::default(), Scratch::default());
+        let (mut analysis, mut scratch) = (Analysis::new(teras_library::FILES), Scratch::default());
         let mut count = 0;
         for path in sources_under(&crate::normalize(&cases)) {
             let source = analysis.source(&path).unwrap();

@@ -41,11 +41,12 @@ impl Watched {
     fn new() -> Watched {
         let executed = Arc::new(Mutex::new(Vec::new()));
         let log = Arc::clone(&executed);
-        let mut analysis = Analysis::with_database(Database::with_events(move |event| {
-            if let EventKind::WillExecute { database_key } = event.kind {
-                log.lock().unwrap().push(database_key);
-            }
-        }));
+        let mut analysis =
+            Analysis::with_database(Database::with_events(teras_library::FILES, move |event| {
+                if let EventKind::WillExecute { database_key } = event.kind {
+                    log.lock().unwrap().push(database_key);
+                }
+            }));
         analysis.set_text(Path::new("/project/rates.teras"), RATES);
         let mut watched = Watched { analysis, executed };
         watched.edit("", "");
