@@ -61,6 +61,8 @@ pub(crate) enum Detail {
     Foreign {
         abi: Name,
     },
+    /// A static of `thread_local!`.
+    ThreadLocal,
     InherentImpl {
         self_head: Name,
     },

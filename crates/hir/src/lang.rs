@@ -39,10 +39,12 @@ lang_items! {
     Box = "box", String = "string", Option = "option", Result = "result",
     ControlFlow = "control_flow", PhantomData = "phantom_data", UnsafeCell = "unsafe_cell",
     ManuallyDrop = "manually_drop", NonNull = "non_null", Sanitized = "sanitized",
+    Pin = "pin",
     Range = "range", RangeFrom = "range_from", RangeTo = "range_to", RangeFull = "range_full",
     RangeToInclusive = "range_to_inclusive",
     // Functions.
-    RangeInclusiveNew = "range_inclusive_new",
+    RangeInclusiveNew = "range_inclusive_new", PinLocal = "pin_local",
+    LocalKeyNew = "local_key_new",
     // `fn<T: ?Sized>(*mut T)`: frees a box's memory once its content is dropped or moved out.
     BoxFree = "box_free",
     // `fn(&str, &str) -> bool`, for string patterns.

@@ -13,6 +13,7 @@ mod patterns;
 mod security;
 mod signature;
 mod source_map;
+mod thread_locals;
 mod types;
 
 use std::sync::Arc;
@@ -87,6 +88,9 @@ pub(crate) fn lower_body(db: &dyn Db, def: DefId) -> Option<(Arc<Body>, SourceMa
         ast::Item::Function(function) => lowerer.function_body(&function)?,
         ast::Item::Const(constant) => {
             (Vec::new(), lowerer.whole_expr(&constant.body()?, constant.range()))
+        }
+        ast::Item::Static(global) if lowerer.is_thread_local() => {
+            (Vec::new(), lowerer.local_key(&global.body()?, global.range()))
         }
         ast::Item::Static(global) => {
             (Vec::new(), lowerer.whole_expr(&global.body()?, global.range()))

@@ -23,6 +23,21 @@ pub struct Store {
     pub bindings: Arena<Binding>,
     /// The expressions that the user did not write, and the construct that each comes from.
     pub desugared: ArenaMap<ExprId, Desugaring>,
+    /// Each `const { … }`, with the last expression inside it. The others are numbered in between.
+    pub const_blocks: Vec<(ExprId, ExprId)>,
+}
+
+impl Store {
+    pub fn is_const_block(&self, expr: ExprId) -> bool {
+        self.const_blocks.binary_search_by_key(&expr, |&(block, _)| block).is_ok()
+    }
+
+    /// The innermost `const { … }` around an expression.
+    pub fn const_block_around(&self, expr: ExprId) -> Option<ExprId> {
+        let earlier = self.const_blocks.partition_point(|&(block, _)| block < expr);
+        let mut blocks = self.const_blocks[..earlier].iter().rev();
+        blocks.find(|&&(_, last)| expr <= last).map(|&(block, _)| block)
+    }
 }
 
 /// The code of a function, constant or static, closures included.
@@ -74,6 +89,8 @@ pub struct Binding {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Expr {
+    /// `_` as a length, which is inferred.
+    Hole,
     /// Absent, or refused with an error that is already reported.
     Missing,
     Literal(Literal),

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 use teras_hir::signature::SignatureKind;
-use teras_hir::store::{Desugaring, Expr, Mutability};
+use teras_hir::store::{Desugaring, Expr, ExprId, Mutability};
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Node, Site, Store, signature};
 use teras_ty::TyKind;
 
@@ -12,29 +12,21 @@ use crate::types::{self, Types};
 pub(crate) fn check(types: &Types, store: &Store) -> Vec<Diagnostic> {
     let (db, def) = (types.db, types.owner);
     let context = match def.kind(db) {
-        DefKind::Const => "a constant",
-        DefKind::Static => "a static's value",
-        _ if is_const_fn(db, def) => "a `const fn`",
-        _ => return Vec::new(),
+        DefKind::Const => Some("a constant"),
+        DefKind::Static => Some("a static's value"),
+        _ => is_const_fn(db, def).then_some("a `const fn`"),
     };
-    let Some(Bodies { main: body, .. }) = crate::mir(db, def) else { return Vec::new() };
-    let mut checker = Checker {
-        types,
-        store,
-        body,
-        context,
-        constructs: FxHashSet::default(),
-        errors: Vec::new(),
-    };
-    for block in body.blocks.values() {
-        block.statements.iter().for_each(|statement| checker.statement(statement));
-        checker.call(&block.terminator);
+    if context.is_none() && store.const_blocks.is_empty() {
+        return Vec::new();
     }
-    // What is dropped is often the result of a call that is already refused.
-    if checker.errors.is_empty() {
-        body.blocks.values().for_each(|block| checker.destructor(&block.terminator));
-    }
-    checker.errors
+    let Some(Bodies { main, closures }) = crate::mir(db, def) else { return Vec::new() };
+    let closures = closures.iter().map(|(expr, body)| (Some(*expr), None, body));
+    let bodies = [(None, context, main)].into_iter().chain(closures);
+    let checked = bodies.flat_map(|(closure, context, body)| {
+        let (constructs, errors) = Default::default();
+        Checker { types, store, body, closure, context, constructs, errors }.run()
+    });
+    checked.collect()
 }
 
 fn is_const_fn(db: &dyn Db, def: DefId) -> bool {
@@ -50,15 +42,40 @@ struct Checker<'a> {
     types: &'a Types<'a>,
     store: &'a Store,
     body: &'a Body,
-    context: &'static str,
+    closure: Option<ExprId>,
+    /// What the whole body is, if all of it must be constant.
+    context: Option<&'static str>,
     /// The desugared constructs that are reported; each stands for many calls.
     constructs: FxHashSet<Desugaring>,
     errors: Vec<Diagnostic>,
 }
 
 impl Checker<'_> {
+    fn run(mut self) -> Vec<Diagnostic> {
+        for block in self.body.blocks.values() {
+            block.statements.iter().for_each(|statement| self.statement(statement));
+            self.call(&block.terminator);
+        }
+        // What is dropped is often the result of a call that is already refused.
+        if self.errors.is_empty() {
+            self.body.blocks.values().for_each(|block| self.destructor(&block.terminator));
+        }
+        self.errors
+    }
+
+    /// A closure that is written in a `const` block runs later, as ordinary code.
+    fn is_in_block(&self, site: Site) -> bool {
+        let (Node::Expr(_, expr) | Node::End(expr)) = site.node else { return false };
+        self.store.const_block_around(expr) > self.closure
+    }
+
+    fn context(&self, site: Site) -> Option<&'static str> {
+        if self.is_in_block(site) { Some("a `const` block") } else { self.context }
+    }
+
     fn refuse(&mut self, site: Site, action: &str, help: &str) {
-        let message = format!("{} cannot {action}", self.context);
+        let Some(context) = self.context(site) else { return };
+        let message = format!("{context} cannot {action}");
         self.errors.push(Diagnostic::error(Code::NotConstant, site, message).with_help(help));
     }
 
@@ -69,6 +86,9 @@ impl Checker<'_> {
         else {
             return;
         };
+        if self.context(terminator.site).is_none() {
+            return;
+        }
         let function = match callee {
             Callee::Item { def, .. } if is_const_fn(db, *def) => return,
             Callee::Item { def, .. } => Some(*def),
@@ -155,8 +175,9 @@ impl Checker<'_> {
             signature(self.types.db, self.types.owner).kind,
             SignatureKind::Static { mutability: Mutability::Mutable, .. }
         );
-        if !is_lasting || is_static_mut || self.types.owner.kind(self.types.db) == DefKind::Function
-        {
+        let is_function =
+            self.closure.is_some() || self.types.owner.kind(self.types.db) == DefKind::Function;
+        if !is_lasting || is_static_mut || is_function && !self.is_in_block(statement.site) {
             return;
         }
         let help = "put that value in a static of its own";

@@ -8,6 +8,7 @@ mod failure;
 mod fault;
 mod foreign;
 mod heap;
+mod locals;
 mod numbers;
 mod process;
 mod stack;
@@ -46,6 +47,9 @@ pub fn function(name: &str) -> Option<usize> {
         "start_thread" => threads::start as *const (),
         "new_thread_id" => threads::new_id as *const (),
         "thread_record" => threads::record as *const (),
+        "find_local" => locals::find as *const (),
+        "add_local" => locals::add as *const (),
+        "drop_locals" => locals::drop_all as *const (),
         "yield_thread" => threads::yield_now as *const (),
         "processor_count" => threads::processor_count as *const (),
         "wait" => threads::wait as *const (),

@@ -69,6 +69,7 @@ pub fn execute(program: Program) -> io::Result<Ending> {
     let run = CURRENT_RUN.fetch_add(1, Ordering::SeqCst) + 1;
     stack::spawn(program.code, run, move || {
         let status = entry();
+        crate::locals::drop_all();
         // What a thread that still runs holds is no leak.
         let can_check = heap::is_checked() && threads::have_all_ended();
         let leaks = can_check.then(heap::checked::leaks).flatten();

@@ -28,6 +28,13 @@ pub(crate) fn history(frame: usize) -> Vec<usize> {
         .with_borrow(|origin| stack::distinct(stack::callers(frame).chain(origin.iter().copied())))
 }
 
+/// Calls generated code as if from the calls in `origin`.
+pub(crate) fn call_from(origin: Vec<usize>, entry: extern "C" fn(usize), argument: usize) {
+    let outer = ORIGIN.replace(origin);
+    entry(argument);
+    ORIGIN.set(outer);
+}
+
 pub(crate) extern "C" fn start(
     entry: extern "C" fn(usize),
     argument: usize,

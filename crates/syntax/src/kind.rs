@@ -79,8 +79,8 @@ kinds! {
         JoinKw = "join", LevelKw = "level", MacroRulesKw = "macro_rules", MeetKw = "meet",
         OrderingKw = "ordering", PerformKw = "perform", PermissionKw = "permission",
         PermitKw = "permit", ProductKw = "product", RawKw = "raw", ResourceKw = "resource",
-        ResumeKw = "resume", RoleKw = "role", SanitizerKw = "sanitizer", SessionKw = "session",
-        TaintKw = "taint", UnionKw = "union", WithKw = "with",
+        ResumeKw = "resume", RoleKw = "role", SafeKw = "safe", SanitizerKw = "sanitizer",
+        SessionKw = "session", TaintKw = "taint", UnionKw = "union", WithKw = "with",
     }
     others {
         /// A word that Rust keeps for later, such as `yield`.

@@ -265,6 +265,9 @@ impl<'a> Lowering<'a> {
         {
             expr = *tail;
         }
+        if self.store.exprs[expr] == Expr::Hole {
+            return if self.allows_hole(site) { Const::Hole } else { Const::Error };
+        }
         if let Expr::Path(path) = &self.store.exprs[expr] {
             return self.constant_path(path, expected, site);
         }

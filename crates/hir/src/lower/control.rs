@@ -7,7 +7,7 @@ use crate::ids::Name;
 use crate::lang::LangItem;
 use crate::lower::{Lowerer, Origin};
 use crate::resolve::nearest;
-use crate::store::{Desugaring, Expr, ExprId, Mutability, Pat, PatId};
+use crate::store::{Desugaring, Expr, ExprId, LogicalOp, Mutability, Pat, PatId};
 
 pub(super) struct Target {
     expr: ExprId,
@@ -68,6 +68,18 @@ impl Lowerer<'_> {
         let value = self.expr_or_missing(test.value(), test.range());
         let pat = self.declare_pat(test.pat(), test.range());
         self.alloc_expr(Expr::Let { pat, value }, test.range())
+    }
+
+    /// Conditions joined by `&&`, any of which may be a `let`.
+    pub(super) fn guard(&mut self, guard: Option<ast::Expr>, around: TextRange) -> ExprId {
+        match guard {
+            Some(ast::Expr::BinaryExpr(both)) if both.op() == ast::BinaryOp::And => {
+                let range = both.range();
+                let (left, right) = (self.guard(both.lhs(), range), self.guard(both.rhs(), range));
+                self.alloc_expr(Expr::Logical { op: LogicalOp::And, left, right }, range)
+            }
+            _ => self.condition(guard, around),
+        }
     }
 
     pub(super) fn loop_expr(&mut self, expr: &ast::LoopExpr) -> ExprId {

@@ -108,7 +108,7 @@ impl Lowerer<'_> {
             ast::Expr::TupleExpr(it) => Expr::Tuple(self.exprs(it.exprs()).into()),
             ast::Expr::ArrayExpr(it) if it.is_repeat() => Expr::Repeat {
                 value: self.expr_or_missing(it.exprs().next(), range),
-                count: self.constant(it.exprs().nth(1), range),
+                count: self.length(it.exprs().nth(1), range),
             },
             ast::Expr::ArrayExpr(it) => Expr::Array(self.exprs(it.exprs()).into()),
             ast::Expr::StructExpr(it) => self.struct_expr(it),
@@ -230,7 +230,7 @@ impl Lowerer<'_> {
     ) -> Arm {
         self.scoped(|this| Arm {
             pat: this.declare_pat(pat, around),
-            guard: guard.map(|guard| this.expr_or_missing(guard.condition(), guard.range())),
+            guard: guard.map(|guard| this.guard(guard.condition(), guard.range())),
             body: body(this),
         })
     }
@@ -351,7 +351,14 @@ impl Lowerer<'_> {
         let contents = |this: &mut Self| this.block_contents(&block, expr.is_unsafe());
         self.store.exprs[id] = match expr.label() {
             _ if expr.is_async() => self.unsupported_expr(expr.range(), "`async` blocks are"),
-            _ if expr.is_const() => self.in_constant(contents),
+            _ if expr.is_const() => {
+                let position = self.store.const_blocks.len();
+                self.store.const_blocks.push((id, id));
+                let block = self.in_constant(contents);
+                let last = self.store.exprs.iter().next_back().map_or(id, |(last, _)| last);
+                self.store.const_blocks[position].1 = last;
+                block
+            }
             Some(label) => self.with_target(Target::block(id, &label), contents),
             None => contents(self),
         };

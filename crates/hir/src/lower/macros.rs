@@ -39,6 +39,9 @@ impl Lowerer<'_> {
         if let Some(value) = self.literal_macro(name, syntax) {
             return Some(self.make(origin, value.map_or(Expr::Missing, Expr::Literal)));
         }
+        if name == "thread_local" {
+            self.misplaced_macro(syntax.path(), "a value");
+        }
         let args = syntax.args()?;
         let call = &Call { name, origin, exprs: args.exprs().collect(), args };
         match name {
@@ -68,6 +71,14 @@ impl Lowerer<'_> {
                 let (mutability, place) = (mutability(name == "addr_of_mut"), self.expr(place));
                 Some(self.make(origin, Expr::Borrow { mutability, is_raw: true, place }))
             }
+            "pin" => {
+                let [value] = self.exact_arguments(call, "(value)")?;
+                // The block moves the value to a temporary that nothing else can name.
+                let value = self.expr(value);
+                let moved = self.make_block(origin, Vec::new(), Some(value));
+                let borrow = self.make_borrow(origin, Mutability::Mutable, moved);
+                Some(self.call_lang(origin, LangItem::PinLocal, [borrow]))
+            }
             "declassify" => self.declassify(call),
             "sanitize" | "try_sanitize" => self.sanitize(call, syntax.generic_args()),
             _ => {
@@ -90,8 +101,9 @@ impl Lowerer<'_> {
             return None;
         }
         let all = || known::MACROS.split_ascii_whitespace();
-        let is_reachable =
-            segments.len() == 1 || known::is_library_name(&segments[0]) || segments[0] == "ptr";
+        let is_reachable = segments.len() == 1
+            || known::is_library_name(&segments[0])
+            || matches!(segments[0].as_str(), "ptr" | "pin");
         let found = all().find(|known| known == name && is_reachable);
         if known::is_planned_macro(name) {
             self.unsupported(path.range(), &format!("`{name}!` is"));

@@ -50,6 +50,10 @@ impl Lowerer<'_> {
                 ty: self.ty_or_missing(it.ty(), around),
                 has_body: it.body().is_some(),
             },
+            ast::Item::Static(it) if self.is_thread_local() => SignatureKind::Static {
+                ty: self.local_key_type(it, around),
+                mutability: mutability(false),
+            },
             ast::Item::Static(it) => SignatureKind::Static {
                 ty: self.ty_or_missing(it.ty(), around),
                 mutability: mutability(it.is_mut()),
@@ -127,7 +131,7 @@ impl Lowerer<'_> {
             has_self: self_param.is_some(),
             result,
             row: function.row().map(|row| self.row(&row)),
-            is_unsafe: function.is_unsafe() || abi.is_some(),
+            is_unsafe: function.is_unsafe() || abi.is_some() && !function.is_safe(),
             is_const: function.is_const(),
             has_body: function.body().is_some(),
             abi,

@@ -7,7 +7,7 @@ use crate::ids::Name;
 use crate::lower::{Lowerer, mutability};
 use crate::signature::{GenericParam, ParamKind, WherePredicate};
 use crate::store::{
-    AssocBinding, Bound, ExprId, GenericArg, Path, PathRoot, Row, Segment, TypeId, TypeRef,
+    AssocBinding, Bound, Expr, ExprId, GenericArg, Path, PathRoot, Row, Segment, TypeId, TypeRef,
 };
 
 /// What `impl Trait` means at the current position.
@@ -46,6 +46,13 @@ impl Lowerer<'_> {
         self.in_constant(|this| this.expr_or_missing(expr, around))
     }
 
+    pub(super) fn length(&mut self, expr: Option<ast::Expr>, around: TextRange) -> ExprId {
+        match expr {
+            Some(ast::Expr::UnderscoreExpr(it)) => self.alloc_expr(Expr::Hole, it.range()),
+            _ => self.constant(expr, around),
+        }
+    }
+
     pub(super) fn ty(&mut self, ty: &ast::Type) -> TypeId {
         let range = ty.range();
         let lowered = match ty {
@@ -68,7 +75,7 @@ impl Lowerer<'_> {
             },
             ast::Type::ArrayType(it) => TypeRef::Array {
                 element: self.ty_or_missing(it.ty(), range),
-                len: self.constant(it.length(), range),
+                len: self.length(it.length(), range),
             },
             ast::Type::SliceType(it) => TypeRef::Slice(self.ty_or_missing(it.ty(), range)),
             ast::Type::FnPtrType(it) => {

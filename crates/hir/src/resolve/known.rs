@@ -30,17 +30,17 @@ const PLANNED: &str = "Lazy Zeroize \
     Guarded AnyResource destroy";
 
 /// Parts of Rust's library that are planned, or that need an authority no program has yet.
-const PLANNED_IN_LIBRARY: &str = "future task pin fs net env process os \
-    path io ffi panic Atomic AtomicPtr LocalKey park park_timeout Command File";
+const PLANNED_IN_LIBRARY: &str = "future task fs net env process os \
+    path io ffi panic Atomic AtomicPtr park park_timeout Command File";
 
 pub(crate) const MACROS: &str = "print println eprint eprintln format format_args write writeln vec \
     matches panic todo unimplemented unreachable assert assert_eq assert_ne debug_assert \
     debug_assert_eq debug_assert_ne dbg concat stringify line column file module_path cfg \
-    compile_error addr_of addr_of_mut declassify sanitize try_sanitize";
+    compile_error addr_of addr_of_mut declassify sanitize try_sanitize pin thread_local";
 
 const PLANNED_MACROS: &str = "require_sanitized with_proof connect accept with_cap guard check \
-    with_role limit_role as_role thread_local include include_str include_bytes env option_env \
-    asm global_asm pin offset_of";
+    with_role limit_role as_role include include_str include_bytes env option_env \
+    asm global_asm offset_of";
 
 fn lists(list: &str, name: &str) -> bool {
     list.split_ascii_whitespace().any(|word| word == name)

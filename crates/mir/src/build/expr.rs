@@ -6,7 +6,7 @@ use teras_ty::infer::{self, Adjust, Adjustment};
 use teras_ty::{Ty, TyKind};
 
 use super::Builder;
-use super::scope::ScopeKind;
+use super::scope::{Extent, ScopeKind};
 use super::value::Value;
 use crate::body::*;
 use crate::types;
@@ -87,6 +87,9 @@ impl<'a> Builder<'a> {
         let inference = self.cx.inference;
         let value = match &self.cx.store.exprs[expr] {
             Expr::Block { statements, tail, .. } => {
+                if self.cx.store.is_const_block(expr) {
+                    self.extend_borrows(expr, Extent::Static);
+                }
                 return self.block(target, expr, statements, *tail);
             }
             Expr::If { condition, then, otherwise } => {
@@ -156,6 +159,7 @@ impl<'a> Builder<'a> {
             }
             // Constants and places do not come here, unless they have an error.
             Expr::Missing
+            | Expr::Hole
             | Expr::Let { .. }
             | Expr::Literal(_)
             | Expr::Local(_)
@@ -218,7 +222,7 @@ impl<'a> Builder<'a> {
         if types::array_len(self.cx.expr_ty(expr)) != Some(0) {
             return Rvalue::Repeat(self.operand(element));
         }
-        if self.constant(element).is_none() {
+        if self.constant(element).is_none() && !self.cx.store.is_const_block(element.expr) {
             self.materialize(element, false);
         }
         Rvalue::Aggregate(Aggregate::Array, Vec::new())

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use rustc_hash::FxHashSet;
-use teras_hir::store::{ExprId, Mutability};
+use teras_hir::store::{Expr, ExprId, LogicalOp, Mutability};
 use teras_hir::{Code, Diagnostic, Node, Site};
 
 use super::Builder;
@@ -64,7 +64,7 @@ impl Builder<'_> {
         let site = self.cx.expr_site(guard);
         let first = self.start_block(site);
         let (passed, failed) = (self.new_block(), self.new_block());
-        self.branch(guard, passed, failed);
+        self.test_guard(guard, passed, failed);
         self.check_guard(first, tested, &bound, scrutinee);
         self.current = failed;
         self.exit_to(refused, site);
@@ -78,6 +78,33 @@ impl Builder<'_> {
             self.guard_variables.remove(&bound.binding);
         }
         self.bind_all(late, scrutinee);
+    }
+
+    pub(super) fn has_let(&self, guard: ExprId) -> bool {
+        match self.cx.store.exprs[guard] {
+            Expr::Let { .. } => true,
+            Expr::Logical { op: LogicalOp::And, left, right } => {
+                self.has_let(right) || self.has_let(left)
+            }
+            _ => false,
+        }
+    }
+
+    fn test_guard(&mut self, guard: ExprId, passed: BlockId, failed: BlockId) {
+        match self.cx.store.exprs[guard] {
+            Expr::Let { pat, value } => {
+                let pattern = self.bind_or_else(pat, value, failed);
+                self.schedule_variables(self.temporary_scope(), &pattern);
+                self.goto(passed, self.cx.expr_site(guard));
+            }
+            Expr::Logical { left, right, .. } if self.has_let(guard) => {
+                let undecided = self.new_block();
+                self.test_guard(left, undecided, failed);
+                self.current = undecided;
+                self.test_guard(right, passed, failed);
+            }
+            _ => self.branch(guard, passed, failed),
+        }
     }
 
     /// Lets the guard see a variable's future value through a shared reference.

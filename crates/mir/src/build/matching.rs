@@ -76,7 +76,10 @@ impl<'a> Builder<'a> {
 
         let depth = self.scope_depth();
         for ((arm, pattern), entries) in arms.iter().zip(&patterns).zip(entries) {
-            let scope = self.push_scope(ScopeKind::Variables, arm.body);
+            // The temporaries of a guard's `let` last through the arm.
+            let has_let = arm.guard.is_some_and(|guard| self.has_let(guard));
+            let kind = if has_let { ScopeKind::Temporaries } else { ScopeKind::Variables };
+            let scope = self.push_scope(kind, arm.body);
             self.schedule_variables(scope, pattern);
             let body = self.new_block();
             for Entry { matched, resumed, bindings } in entries {

@@ -25,6 +25,11 @@ impl<'a> Builder<'a> {
             Expr::Call { callee, args } if self.constructed_variant(*callee).is_some() => {
                 args.to_vec()
             }
+            Expr::Call { args, .. }
+                if self.cx.store.desugared.get(expr) == Some(&Desugaring::Macro("pin")) =>
+            {
+                args.to_vec()
+            }
             Expr::Cast { value, .. }
             | Expr::Raise { value, .. }
             | Expr::Declassify { value, .. } => {
@@ -83,6 +88,9 @@ impl<'a> Builder<'a> {
         let part = |expr: &ExprId| self.is_promotable(self.value(*expr));
         let is_plain_adt = || self.is_plain(ty);
         let is_inert_type = || self.is_inert_type(ty);
+        if self.cx.store.is_const_block(expr) && is_inert_type() {
+            return true;
+        }
         let in_constant = !self.is_closure && self.cx.def.kind(self.cx.db) != DefKind::Function;
         match self.constant(value) {
             Some(Constant::Item(def, args)) => {

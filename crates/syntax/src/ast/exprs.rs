@@ -143,7 +143,7 @@ pub const BUILT_IN_MACROS: &[&str] = &[
     "debug_assert", "debug_assert_eq", "debug_assert_ne", "dbg", "concat", "line", "column", "file",
     "module_path", "compile_error", "addr_of", "addr_of_mut", "declassify", "sanitize",
     "try_sanitize", "require_sanitized", "with_proof", "connect", "accept", "with_cap", "guard",
-    "check", "with_role", "limit_role", "as_role",
+    "check", "with_role", "limit_role", "as_role", "pin",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

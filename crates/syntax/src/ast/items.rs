@@ -44,6 +44,7 @@ nodes! {
         is_const: has(ConstKw),
         is_async: has(AsyncKw),
         is_unsafe: has(UnsafeKw),
+        is_safe: has(SafeKw),
         abi: child(Abi),
         name: child(Name),
         generics: child(GenericParamList),
@@ -144,10 +145,16 @@ nodes! {
     UseTreeList { trees: children(UseTree) }
     Rename { name: child(Name) }
     ExternCrate { visibility: child(Visibility), name_ref: child(NameRef), rename: child(Rename) }
-    ExternBlock { visibility: child(Visibility), abi: child(Abi), item_list: child(ItemList) }
+    ExternBlock {
+        visibility: child(Visibility),
+        is_unsafe: has(UnsafeKw),
+        abi: child(Abi),
+        item_list: child(ItemList),
+    }
     MacroRules { name: child(Name), token_tree: child(TokenTree) }
-    /// A macro call among items. In a block it is an expression instead.
-    MacroItem { path: child(Path), token_tree: child(TokenTree) }
+    /// A macro call among items. In a block it is an expression instead, but for `thread_local!`,
+    /// which alone has `statics`.
+    MacroItem { path: child(Path), token_tree: child(TokenTree), statics: child(ItemList) }
 
     /// Its items are functions without bodies.
     EffectDecl {

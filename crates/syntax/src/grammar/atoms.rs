@@ -203,11 +203,7 @@ pub(super) fn guard(p: &mut Parser) {
     if p.at(K::IfKw) {
         let marker = p.start();
         p.bump();
-        let allows_let = p.at(K::LetKw);
-        if allows_let {
-            p.complain("a guard cannot use `let`; match the value inside the arm", p.range());
-        }
-        exprs::expr_with(p, Rules { allows_let, ..Rules::PLAIN });
+        exprs::expr_with(p, Rules::GUARD);
         p.complete(marker, K::Guard);
     }
 }

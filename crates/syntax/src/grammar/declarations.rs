@@ -190,7 +190,16 @@ fn implementation(p: &mut Parser) {
 }
 
 fn value(p: &mut Parser, kind: K, owner: Owner) {
+    if p.at(K::UnsafeKw) || p.at_word(K::SafeKw) {
+        if owner != Owner::Extern {
+            p.complain("only a static in an `extern` block is `safe` or `unsafe`", p.range());
+        }
+        p.bump();
+    }
     p.bump();
+    if p.at(K::MutKw) && owner == Owner::ThreadLocal {
+        p.complain("a thread-local static cannot be `mut`; put a `Cell` in it", p.range());
+    }
     if kind == K::Static {
         p.eat(K::MutKw);
     }
@@ -212,7 +221,9 @@ fn value(p: &mut Parser, kind: K, owner: Owner) {
     } else if !matches!(owner, Owner::Trait | Owner::Extern) {
         p.expected("`=` and a value");
     }
-    semicolon(p);
+    if owner != Owner::ThreadLocal || !matches!(p.kind(), K::RParen | K::RBracket | K::RBrace) {
+        semicolon(p);
+    }
 }
 
 fn type_alias(p: &mut Parser, owner: Owner) {
@@ -286,6 +297,7 @@ fn extern_crate(p: &mut Parser) {
 }
 
 fn macro_item(p: &mut Parser, kind: K) {
+    let is_thread_local = items::at_thread_local(p);
     if kind == K::MacroRules {
         p.bump_as(K::MacroRulesKw);
         p.bump();
@@ -295,7 +307,11 @@ fn macro_item(p: &mut Parser, kind: K) {
         p.expect(K::Bang);
     }
     let is_braced = p.at(K::LBrace);
-    attributes::token_tree(p);
+    if is_thread_local {
+        item_list(p, Owner::ThreadLocal);
+    } else {
+        attributes::token_tree(p);
+    }
     if !is_braced {
         semicolon(p);
     }

@@ -14,14 +14,17 @@ pub(super) struct Rules {
     pub(super) is_statement: bool,
     /// At the start of the condition of an `if` or a `while`.
     pub(super) allows_let: bool,
+    /// In a guard, where `&&` may join a `let` to other conditions.
+    pub(super) chains_let: bool,
 }
 
 impl Rules {
     pub(super) const PLAIN: Self =
-        Self { allows_struct: true, is_statement: false, allows_let: false };
+        Self { allows_struct: true, is_statement: false, allows_let: false, chains_let: false };
     pub(super) const STATEMENT: Self = Self { is_statement: true, ..Self::PLAIN };
     pub(super) const BEFORE_BLOCK: Self = Self { allows_struct: false, ..Self::PLAIN };
     pub(super) const CONDITION: Self = Self { allows_let: true, ..Self::BEFORE_BLOCK };
+    pub(super) const GUARD: Self = Self { allows_let: true, chains_let: true, ..Self::PLAIN };
 
     pub(super) fn operand(self) -> Self {
         Self { allows_struct: self.allows_struct, ..Self::PLAIN }
@@ -127,8 +130,14 @@ pub(super) fn binary(p: &mut Parser, marker: Marker, floor: Precedence, rules: R
         return left;
     }
     let mut previous = Precedence::Lowest;
+    let mut has_let = left.kind == K::LetExpr;
     while let Some(level) = precedence(p.kind()).filter(|&level| level > floor) {
-        if left.kind == K::LetExpr {
+        let is_chain = rules.chains_let && level == Precedence::And;
+        has_let |= is_chain && p.nth(1) == K::LetKw;
+        if has_let && rules.chains_let && !is_chain {
+            p.complain("only `&&` can join a `let` to other conditions", p.range());
+            has_let = false;
+        } else if left.kind == K::LetExpr && !is_chain {
             p.complain("a `let` must be the whole condition; nest a second `if`", p.range());
         } else if level == previous && level == Precedence::Compare {
             let message = "comparisons cannot be chained; join them with `&&`, or write `::<…>` for generic arguments";
@@ -148,7 +157,7 @@ pub(super) fn binary(p: &mut Parser, marker: Marker, floor: Precedence, rules: R
                 increment(p);
                 p.bump();
                 let floor = if level == Precedence::Assign { Precedence::Lowest } else { level };
-                tighter_than(p, floor, rules.operand());
+                tighter_than(p, floor, if is_chain { rules } else { rules.operand() });
                 K::BinaryExpr
             }
         };

@@ -12,7 +12,12 @@ pub(super) const CLOSURE_PARAMS: Elements =
 pub(super) fn function(p: &mut Parser, owner: Owner) {
     p.eat(K::ConstKw);
     p.eat(K::AsyncKw);
-    p.eat(K::UnsafeKw);
+    if p.at_word(K::SafeKw) && owner != Owner::Extern {
+        p.complain("only a function in an `unsafe extern` block is marked `safe`", p.range());
+    }
+    if !p.eat_word(K::SafeKw) {
+        p.eat(K::UnsafeKw);
+    }
     abi(p);
     p.expect(K::FnKw);
     let name_range = p.range();

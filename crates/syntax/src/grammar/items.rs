@@ -12,12 +12,16 @@ pub(super) enum Owner {
     Impl,
     Extern,
     Effect,
+    ThreadLocal,
 }
 
 impl Owner {
     /// Why an item of that kind cannot stand here.
     fn refusal(self, item: K) -> Option<&'static str> {
         match (self, item) {
+            (Owner::ThreadLocal, _) => {
+                (item != K::Static).then_some("`thread_local!` holds only statics")
+            }
             (Owner::Module | Owner::Block, _) | (_, K::Function | K::MacroItem) => None,
             (Owner::Trait | Owner::Impl, K::Const | K::TypeAlias) | (Owner::Extern, K::Static) => {
                 None
@@ -35,11 +39,12 @@ impl Owner {
 }
 
 pub(super) fn item_list(p: &mut Parser, owner: Owner) {
-    if !p.at(K::LBrace) {
+    let is_closer = |close: &K| *close == K::RBrace || owner == Owner::ThreadLocal;
+    let Some(close) = attributes::closer(p.kind()).filter(is_closer) else {
         return p.expected("`{`");
-    }
+    };
     let marker = p.start();
-    let group = p.open(K::RBrace);
+    let group = p.open(close);
     attributes::inner(p);
     p.nested(K::Error, |p| items(p, &group, owner));
     p.close(&group);
@@ -80,7 +85,18 @@ pub(super) fn at_item(p: &Parser) -> bool {
     p.at(K::PubKw) || item_kind(p).is_some()
 }
 
+pub(super) fn at_thread_local(p: &Parser) -> bool {
+    let mut ahead = usize::from(p.at(K::ColonColon));
+    if p.nth(ahead + 1) == K::ColonColon && p.nth_text(ahead) == "std" {
+        ahead += 2;
+    }
+    p.nth(ahead + 1) == K::Bang && p.nth_text(ahead) == "thread_local"
+}
+
 fn item_kind(p: &Parser) -> Option<K> {
+    if at_thread_local(p) {
+        return Some(K::MacroItem);
+    }
     let mut ahead = 0;
     for qualifier in [K::ConstKw, K::AsyncKw, K::UnsafeKw, K::ExternKw, K::Str] {
         if p.nth(ahead) == qualifier && (qualifier != K::Str || ahead > 0) {
@@ -101,11 +117,11 @@ fn item_kind(p: &Parser) -> Option<K> {
         {
             K::Trait
         }
+        K::StaticKw => K::Static,
         _ if after_unsafe > 0 => return None,
         K::StructKw => K::Struct,
         K::EnumKw => K::Enum,
         K::ConstKw if p.nth(1) != K::LBrace => K::Const,
-        K::StaticKw => K::Static,
         K::TypeKw => K::TypeAlias,
         K::ModKw => K::Module,
         K::UseKw => K::Use,
@@ -120,6 +136,8 @@ fn contextual_item_kind(p: &Parser) -> Option<K> {
     }
     Some(match (p.nth(1), p.nth_text(0)) {
         (K::StructKw, "resource") => K::Struct,
+        (K::FnKw, "safe") if !p.starts_line(1) => K::Function,
+        (K::StaticKw, "safe") if !p.starts_line(1) => K::Static,
         (K::Bang, "macro_rules") if p.nth(2) == K::Ident => K::MacroRules,
         (K::Ident, "union") => K::Union,
         (K::Ident, "effect") => K::EffectDecl,

@@ -92,8 +92,8 @@ fn mistakes_in_bodies() {
             expected `:`, found `=`
         fn f() {\n    match a { 1 ‹->› b, _ => c }\n}
             expected `=>`, found `->`
-        fn f() {\n    match a { b if ‹let› C = b => 1 }\n}
-            a guard cannot use `let`; match the value inside the arm
+        fn f() {\n    match a { b if let C = b ‹||› d => 1 }\n}
+            only `&&` can join a `let` to other conditions
         fn f() {\n    for a ‹b› {}\n}
             expected `in`, found `b`
         fn f() {\n    g(‹"a›);\n}

@@ -163,7 +163,7 @@ impl Checker<'_> {
                     crate::ty::self_type(args)
                 }
                 _ => {
-                    let help = "use `Self`, or a reference, `Box`, `Rc` or `Arc` of it";
+                    let help = "use `Self`, or a reference, `Box`, `Rc`, `Arc` or `Pin` of it";
                     return self.ill_formed(
                         site,
                         format!("`self` cannot have the type `{}`", written.display(db)),

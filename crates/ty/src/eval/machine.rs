@@ -204,7 +204,7 @@ impl<'db> Machine<'db> {
     fn dispatch(&mut self, frame: &Frame<'db>, expr: ExprId, expected: Option<Ty>) -> Flow {
         let site = frame.site(expr);
         match &frame.store.exprs[expr] {
-            Expr::Missing => Err(SILENT),
+            Expr::Missing | Expr::Hole => Err(SILENT),
             Expr::Literal(literal) => {
                 self.literal(literal, false, frame.type_of(self.db, expr).or(expected), site)
             }

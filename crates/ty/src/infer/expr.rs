@@ -115,7 +115,7 @@ impl Checker<'_> {
 
     fn check_expr_kind(&mut self, expr: ExprId, expect: Expect) -> Ty {
         match self.expr(expr) {
-            Expr::Missing => self.types.error,
+            Expr::Missing | Expr::Hole => self.types.error,
             Expr::Literal(literal) => self.check_literal(expr, literal, expect),
             Expr::Local(binding) => {
                 self.out.binding_types.get(*binding).copied().unwrap_or(self.types.error)
@@ -249,6 +249,7 @@ impl Checker<'_> {
         let is_constant = matches!(self.out.expr_paths.get(&value),
             Some(Value::Item(def, _)) if def.kind(self.db) == DefKind::Const);
         if !is_constant
+            && !self.body.store.is_const_block(value)
             && !matches!(len, Const::Value(0 | 1) | Const::Error)
             && let Some(copy) = self.lang(LangItem::Copy)
         {

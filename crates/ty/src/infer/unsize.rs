@@ -66,6 +66,18 @@ impl Checker<'_> {
                     adjustments.push(Adjustment { kind: Adjust::Weaken, target: thin });
                 }
             }
+            (TyKind::Adt(def, args), TyKind::Adt(other, wanted))
+                if def == other && self.is_lang(def, LangItem::Pin) =>
+            {
+                let pointer = self.table.shallow(args[0].as_type()?);
+                let wanted = self.table.shallow(wanted[0].as_type()?);
+                let keeps_its_kind = match (pointer.kind(), wanted.kind()) {
+                    (TyKind::Ref(_, from, _), TyKind::Ref(_, to, _)) => from == to,
+                    (TyKind::Adt(..), _) => true,
+                    _ => false,
+                };
+                keeps_its_kind.then(|| self.unsizing(expr, pointer, wanted))??;
+            }
             (TyKind::Adt(def, args), TyKind::Adt(other, wanted)) if def == other => {
                 let index = args.iter().position(|arg| arg.as_type().is_some())?;
                 let (pointee, wanted) =

@@ -200,7 +200,11 @@ impl<'a, 'db> UseFinder<'a, 'db> {
 
     fn walk(&mut self, expr: ExprId, has_callee: bool) {
         match self.checker.expr(expr) {
-            Expr::Missing | Expr::Literal(_) | Expr::Path(_) | Expr::Continue { .. } => {}
+            Expr::Missing
+            | Expr::Hole
+            | Expr::Literal(_)
+            | Expr::Path(_)
+            | Expr::Continue { .. } => {}
             Expr::Local(_) | Expr::Field { .. } => {}
             Expr::Block { statements, tail, .. } => {
                 for statement in statements {

@@ -182,6 +182,9 @@ impl<'a> Collector<'a> {
             ast::Item::Function(_) => DefKind::Function,
             ast::Item::Const(_) => DefKind::Const,
             ast::Item::TypeAlias(_) => DefKind::TypeAlias,
+            ast::Item::MacroItem(call) if call.statics().is_some() && !is_associated => {
+                return self.thread_locals(parent, call, presence == Presence::TestOnly);
+            }
             ast::Item::MacroItem(call) => return self.macro_item(parent, call),
             // The parser has reported it.
             _ if is_associated => return,
@@ -341,7 +344,23 @@ impl<'a> Collector<'a> {
         }
         block.attrs().for_each(|attr| self.search(parent, parent, attr.syntax()));
         for item in block.item_list().into_iter().flat_map(|list| list.items()) {
+            if matches!(&item, ast::Item::Function(it) if it.is_safe()) && !block.is_unsafe() {
+                let message = "a function can be `safe` only in an `unsafe extern` block";
+                self.error(Code::Syntax, name_of(&item).1, message);
+            }
             self.item(parent, &item, Some(&abi));
+        }
+    }
+
+    fn thread_locals(&mut self, parent: Slot, call: &ast::MacroItem, is_test_only: bool) {
+        call.attrs().for_each(|attr| self.search(parent, parent, attr.syntax()));
+        for item in call.statics().into_iter().flat_map(|list| list.items()) {
+            let slot = self.scan.places.len();
+            self.item(parent, &item, None);
+            if let (ast::Item::Static(_), Some(it)) = (&item, self.scan.tree.items.get_mut(slot)) {
+                it.detail = Detail::ThreadLocal;
+                it.is_test_only |= is_test_only;
+            }
         }
     }
 
