@@ -124,6 +124,9 @@ impl<'a> Reader<'a> {
         match fact {
             Fact::Io => self.add(EntryKind::Effect(Effect::Io), noise),
             Fact::Blocking => self.add(EntryKind::Effect(Effect::Blocking), noise),
+            Fact::Marker(marker, args) => {
+                self.add(EntryKind::Effect(Effect::Marker(marker, args)), noise)
+            }
             Fact::Sink(_) => self.add(EntryKind::Sink, noise),
             Fact::Sanitize(sanitizer) => {
                 self.add(EntryKind::Effect(Effect::Sanitize(sanitizer)), noise)

@@ -35,6 +35,9 @@ lang_items! {
     Iterator = "iterator", IntoIterator = "into_iterator", Try = "try",
     FromResidual = "from_residual", Display = "display", Debug = "debug",
     Termination = "termination", TaintSource = "taint_source", Sanitizer = "sanitizer",
+    Protocol = "protocol", MemoryOrdering = "memory_ordering", ProductMarker = "product_marker",
+    NetworkScope = "network_scope", Capability = "capability", Permission = "permission",
+    Principal = "principal",
     // Types.
     Box = "box", String = "string", Option = "option", Result = "result",
     ControlFlow = "control_flow", PhantomData = "phantom_data", UnsafeCell = "unsafe_cell",

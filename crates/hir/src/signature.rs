@@ -109,8 +109,21 @@ pub enum ParamKind {
     Const,
     Level,
     Taint,
-    Sanitizer,
     Effect,
+    Index(IndexKind),
+}
+
+/// A kind whose members are types that only mark another type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum IndexKind {
+    Sanitizer,
+    Protocol,
+    Ordering,
+    Product,
+    Scope,
+    Capability,
+    Permission,
+    Principal,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

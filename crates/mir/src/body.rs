@@ -217,6 +217,8 @@ pub enum CastKind {
     ToFnPointer,
     /// Between an `impl Trait` and the type behind it. The bits stay as they are.
     Opaque,
+    /// To a supertype with other indices. The bits stay as they are.
+    Subtype,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -80,7 +80,8 @@ kinds! {
         OrderingKw = "ordering", PerformKw = "perform", PermissionKw = "permission",
         PermitKw = "permit", ProductKw = "product", RawKw = "raw", ResourceKw = "resource",
         ResumeKw = "resume", RoleKw = "role", SafeKw = "safe", SanitizerKw = "sanitizer",
-        SessionKw = "session", TaintKw = "taint", UnionKw = "union", WithKw = "with",
+        SessionKw = "session", PrincipalKw = "principal", ScopeKw = "scope",
+        TaintKw = "taint", UnionKw = "union", WithKw = "with",
     }
     others {
         /// A word that Rust keeps for later, such as `yield`.

@@ -5,6 +5,7 @@
 mod adts;
 mod coherence;
 mod impls;
+pub(crate) mod indices;
 mod lifetimes;
 mod members;
 mod outlives;

@@ -236,6 +236,7 @@ impl Printer<'_> {
     fn constant(&mut self, constant: Const) {
         match constant {
             Const::Value(bits) => self.push(&bits.to_string()),
+            Const::Text(text) => self.push(&format!("{:?}", text.as_str())),
             Const::Param(param) => self.push(&param.name),
             Const::Infer(_) | Const::Hole | Const::Error => self.push("_"),
         }
@@ -308,6 +309,7 @@ impl Printer<'_> {
             Effect::Blocking => ("Blocking", vec![]),
             Effect::Write(ty) => ("Write", ty.map(Arg::Type).into_iter().collect()),
             Effect::Sanitize(ty) => ("Sanitize", ty.map(Arg::Type).into_iter().collect()),
+            Effect::Marker(marker, args) => (marker.name(), args.to_vec()),
             Effect::Declassify(None) => ("Declassify", vec![]),
             Effect::Declassify(Some((from, to))) => {
                 ("Declassify", vec![Arg::Level(from), Arg::Level(to)])

@@ -20,7 +20,7 @@ use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Node, Site, body, signatur
 use value::{Int, Value};
 
 use crate::lower::PathValue;
-use crate::{Args, Fold, IntTy, Ty, TyKind, decl};
+use crate::{Args, Const, Fold, IntTy, Interned, Ty, TyKind, decl};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Failure {
@@ -54,41 +54,44 @@ impl Failure {
     }
 }
 
-/// The bits of an expression inside a type.
+/// The value of an expression inside a type.
 pub(crate) fn expression(
     db: &dyn Db,
     def: DefId,
     part: Part,
     expr: ExprId,
     expected: Ty,
-) -> Result<u128, Failure> {
+) -> Result<Const, Failure> {
     let value = Machine::new(db).run_untyped(def, part, expr, expected)?;
-    bits_of(db, value, expected, Site { def, node: Node::Expr(part, expr) })
+    constant_of(db, value, expected, Site { def, node: Node::Expr(part, expr) })
 }
 
-/// The bits of a constant that a type names.
+/// The value of a constant that a type names.
 pub(crate) fn path(
     db: &dyn Db,
     site: Site,
     path: PathValue<'_>,
     expected: Ty,
-) -> Result<u128, Failure> {
-    bits_of(db, Machine::new(db).run_path(site, path)?, expected, site)
+) -> Result<Const, Failure> {
+    constant_of(db, Machine::new(db).run_path(site, path)?, expected, site)
 }
 
-fn bits_of(db: &dyn Db, value: Value, expected: Ty, site: Site) -> Result<u128, Failure> {
+fn constant_of(db: &dyn Db, value: Value, expected: Ty, site: Site) -> Result<Const, Failure> {
     let error =
         |code, message| Err(Failure::Error(Box::new(Diagnostic::error(code, site, message))));
     match (&value, expected.kind()) {
         (_, TyKind::Error) => Err(Failure::Silent),
         (Value::Int(int), TyKind::Int(ty)) if int.ty.is_none_or(|own| own == ty) => {
             match int.with_type(Some(ty)) {
-                Some(int) => Ok(int.bits()),
+                Some(int) => Ok(Const::Value(int.bits())),
                 None => error(Code::TypeMismatch, format!("{int} does not fit in `{}`", ty.name())),
             }
         }
-        (&Value::Bool(value), TyKind::Bool) => Ok(value.into()),
-        (&Value::Char(value), TyKind::Char) => Ok(value.into()),
+        (&Value::Bool(value), TyKind::Bool) => Ok(Const::Value(value.into())),
+        (&Value::Char(value), TyKind::Char) => Ok(Const::Value(value.into())),
+        (Value::Str(text), _) if expected.is_text() => {
+            Ok(Const::Text(Interned::new((**text).into())))
+        }
         _ => error(
             Code::TypeMismatch,
             format!("expected `{}`, found {}", expected.display(db), value.describe(db)),
@@ -171,7 +174,10 @@ fn explicit_discriminant(db: &dyn Db, variant: DefId) -> Option<Result<Int, Fail
     let ty = variant.parent(db).and_then(|adt| discriminant_type(db, adt)).unwrap_or(IntTy::Isize);
     let bits =
         expression(db, variant, Part::Signature, written_discriminant(db, variant)?, Ty::int(ty));
-    Some(bits.map(|bits| Int::wrapping(bits as i128, ty)))
+    Some(bits.and_then(|bits| match bits {
+        Const::Value(bits) => Ok(Int::wrapping(bits as i128, ty)),
+        _ => Err(Failure::Silent),
+    }))
 }
 
 fn explicit_in_cycle(db: &dyn Db, _: salsa::Id, variant: DefId) -> Option<Result<Int, Failure>> {

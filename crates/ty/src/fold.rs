@@ -270,6 +270,7 @@ impl Fold for Effect {
             Effect::Blocking => Effect::Blocking,
             Effect::Write(ty) => Effect::Write(ty.fold(folder)),
             Effect::Sanitize(ty) => Effect::Sanitize(ty.fold(folder)),
+            Effect::Marker(marker, args) => Effect::Marker(marker, args.fold(folder)),
             Effect::Declassify(levels) => {
                 Effect::Declassify(levels.map(|(from, to)| (folder.level(from), folder.level(to))))
             }
@@ -387,7 +388,7 @@ impl Folder for Summary {
 
     fn constant(&mut self, constant: Const) -> Const {
         self.add(match constant {
-            Const::Value(_) => Flags::NONE,
+            Const::Value(_) | Const::Text(_) => Flags::NONE,
             Const::Param(_) => Flags::PARAM,
             Const::Infer(_) => Flags::INFER,
             Const::Hole => Flags::HOLE,

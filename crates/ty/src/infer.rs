@@ -27,6 +27,7 @@ mod pattern;
 mod place;
 mod security;
 mod structs;
+mod subtyping;
 mod suggest;
 mod transmute;
 mod unsize;
@@ -111,6 +112,8 @@ pub enum Adjust {
     ToFnPointer,
     /// Between an `impl Trait` and the type behind it, inside the function that defines it.
     Opaque,
+    /// To a supertype with other indices and the same representation.
+    Subtype,
     /// The value does not fit where it stands, and that is reported.
     Invalid,
 }

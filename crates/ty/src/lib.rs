@@ -12,6 +12,8 @@ pub mod infer;
 mod intern;
 pub mod level;
 pub mod lower;
+mod marker_effect;
+pub mod subtype;
 pub mod table;
 #[cfg(test)]
 mod tests;
@@ -21,4 +23,5 @@ mod ty;
 pub use fold::{Flags, Fold, Folder};
 pub use intern::{Interned, List};
 pub use level::{Level, Taint};
+pub use marker_effect::MarkerEffect;
 pub use ty::*;

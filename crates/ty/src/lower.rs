@@ -6,10 +6,12 @@
 mod args;
 mod assoc;
 mod bounds;
+mod indices;
 mod kinds;
 mod object;
 mod path;
 mod region;
+mod rows;
 
 use teras_hir::diagnostic::Part;
 use teras_hir::signature::ParamKind;
@@ -216,7 +218,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn param_as_type(&mut self, found: ScopeParam, site: Site) -> Ty {
-        if matches!(found.kind, ParamKind::Type | ParamKind::Sanitizer) {
+        if matches!(found.kind, ParamKind::Type | ParamKind::Index(_)) {
             return Ty::new(TyKind::Param(found.param));
         }
         self.wrong_kind(site, "a type", &found.param.name, kinds::describe_param(found.kind));
@@ -303,8 +305,8 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn evaluated(&mut self, result: Result<u128, eval::Failure>) -> Const {
-        result.map(Const::Value).unwrap_or_else(|failure| {
+    fn evaluated(&mut self, result: Result<Const, eval::Failure>) -> Const {
+        result.unwrap_or_else(|failure| {
             if let Some(diagnostic) = failure.into_diagnostic() {
                 self.report(diagnostic);
             }

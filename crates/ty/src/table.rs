@@ -202,7 +202,7 @@ impl<'db> Table<'db> {
 
     fn fresh_arg(&mut self, kind: ParamKind) -> Arg {
         match kind {
-            ParamKind::Type | ParamKind::Sanitizer => Arg::Type(self.new_var(VarKind::General)),
+            ParamKind::Type | ParamKind::Index(_) => Arg::Type(self.new_var(VarKind::General)),
             ParamKind::Const => Arg::Const(self.new_const_var()),
             ParamKind::Lifetime => Arg::Region(Region::Erased),
             ParamKind::Level | ParamKind::Taint | ParamKind::Effect => Arg::Erased,

@@ -12,6 +12,7 @@ use teras_hir::{DefId, Name};
 use crate::fold::Summary;
 use crate::intern::{Interned, List, pooled};
 use crate::level::{Level, Taint};
+use crate::marker_effect::MarkerEffect;
 
 pooled!([Ty], [Arg], [Effect], [DefId], [(DefId, Ty)], Name);
 
@@ -118,6 +119,7 @@ pub enum Region {
 pub enum Const {
     /// The bits of an integer, `bool` or `char`, zero above the type's width.
     Value(u128),
+    Text(Interned<Name>),
     Param(Param),
     Infer(InferVar),
     /// `_`, or an argument left out, in a written type inside a body.
@@ -127,7 +129,7 @@ pub enum Const {
 
 pub type Args = List<Arg>;
 
-/// One argument for each parameter. A sanitizer is a type.
+/// One argument for each parameter. A sanitizer, like every index, is a type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Arg {
     Type(Ty),
@@ -174,6 +176,7 @@ pub enum Effect {
     Write(Option<Ty>),
     Declassify(Option<(Level, Level)>),
     Sanitize(Option<Ty>),
+    Marker(MarkerEffect, Args),
 }
 
 /// `args` starts with `Self`.
@@ -274,6 +277,11 @@ impl Ty {
 
     pub fn is_error(self) -> bool {
         matches!(self.kind(), TyKind::Error)
+    }
+
+    /// `&str`, the type of a text constant.
+    pub fn is_text(self) -> bool {
+        matches!(self.kind(), TyKind::Ref(_, Mutability::Shared, to) if to.kind() == TyKind::Str)
     }
 
     pub fn is_integer(self) -> bool {

@@ -73,6 +73,10 @@ impl Builder<'_> {
             Atom::Effect(match *effect {
                 Effect::Write(ty) => Effect::Write(applied(ty)),
                 Effect::Sanitize(ty) => Effect::Sanitize(applied(ty)),
+                Effect::Marker(marker, args) => match &position.subst {
+                    Some(subst) => Effect::Marker(marker, args.substitute(&subst.erased)),
+                    None => *effect,
+                },
                 other => other,
             })
         }));

@@ -95,7 +95,13 @@ impl Builder<'_> {
                         TyKind::RawPtr(..),
                     )
                     | (CastKind::Scalar, TyKind::FnPtr(_), TyKind::FnPtr(_))
-                    | (CastKind::Unsize | CastKind::ToFnPointer | CastKind::Opaque, ..) => {
+                    | (
+                        CastKind::Unsize
+                        | CastKind::ToFnPointer
+                        | CastKind::Opaque
+                        | CastKind::Subtype,
+                        ..,
+                    ) => {
                         self.pass(body, operand, to, Step::Value);
                     }
                     (CastKind::Scalar | CastKind::EnumToInt, ..) => {

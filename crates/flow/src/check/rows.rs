@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Node, Site};
-use teras_ty::{Effect, Fold, Row, TyKind, decl};
+use teras_ty::{Arg, Args, Effect, Fold, Row, TyKind, decl};
 
 use crate::analysis::Analysis;
 use crate::build::implemented_item;
@@ -30,7 +30,16 @@ impl Allowed<'_> {
     }
 
     fn allows_effect(&self, effect: Effect) -> bool {
+        if let Effect::Marker(marker, _) = effect
+            && marker.may_be_dynamic()
+            && DYNAMIC_EFFECTS.into_iter().all(|each| self.allows_effect(each))
+        {
+            return true;
+        }
         self.effects().any(|allowed| match (effect, allowed) {
+            (Effect::Marker(marker, args), Effect::Marker(other, most)) => {
+                marker == other && self.allows_arguments(args, most)
+            }
             (Effect::Declassify(_), Effect::Declassify(None))
             | (Effect::Sanitize(_), Effect::Sanitize(None)) => true,
             (Effect::Declassify(Some((from, to))), Effect::Declassify(Some((most, least)))) => {
@@ -38,6 +47,16 @@ impl Allowed<'_> {
             }
             _ => effect == allowed.erase(),
         })
+    }
+
+    fn allows_arguments(&self, args: Args, most: Args) -> bool {
+        let fits = |(arg, most): (&Arg, &Arg)| match (*arg, *most) {
+            (Arg::Level(level), Arg::Level(most)) => self.order.is_below(level, most),
+            (Arg::Taint(sources), Arg::Taint(most)) => sources.iter().all(|it| most.contains(it)),
+            (Arg::Type(ty), Arg::Type(most)) => ty.erase() == most.erase(),
+            _ => false,
+        };
+        most.is_empty() || args.len() == most.len() && args.iter().zip(most.iter()).all(fits)
     }
 
     fn allows(&self, entry: &Entry) -> bool {

@@ -4,7 +4,9 @@ use rustc_hash::FxHashSet;
 use teras_hir::signature::SignatureKind;
 use teras_hir::store::{ExprId, Mutability};
 use teras_hir::{Db, DefId, DefKind, LangItem, Site, signature};
-use teras_ty::{Args, ClosureId, Effect, Fold, Level, Predicate, Row, Ty, TyKind, decl, traits};
+use teras_ty::{
+    Arg, Args, ClosureId, Effect, Fold, Level, Predicate, Row, Ty, TyKind, decl, traits,
+};
 
 use super::statements::{Action, actions, hidden_code, holds_rows, shared_parts};
 use super::{Fact, Instance, Runs, is_fn_trait, sanitizer_of};
@@ -173,6 +175,13 @@ impl Events<'_> {
         let apply = |ty: Ty| traits::normalize(self.db, self.instance.env, ty.substitute(&args));
         match fact {
             Fact::Sanitize(ty) => Fact::Sanitize(ty.map(apply)),
+            Fact::Marker(marker, own) => {
+                let applied = own.iter().map(|arg| match *arg {
+                    Arg::Type(ty) => Arg::Type(apply(ty)),
+                    other => other.substitute(&args),
+                });
+                Fact::Marker(marker, applied.collect())
+            }
             Fact::Write(ty) => Fact::Write(ty.map(apply)),
             Fact::Static(ty) => Fact::Static(apply(ty)),
             Fact::Inspects(ty) => Fact::Inspects(apply(ty)),
@@ -371,6 +380,7 @@ pub fn facts_of_atom(def: DefId, atom: Atom) -> Vec<Fact> {
         Atom::Effect(Effect::Write(ty)) => vec![Fact::Write(ty.erase()), Fact::ReachesAnything],
         Atom::Effect(Effect::Declassify(levels)) => vec![Fact::Declassify(def, levels)],
         Atom::Effect(Effect::Sanitize(ty)) => vec![Fact::Sanitize(ty.erase())],
+        Atom::Effect(Effect::Marker(marker, args)) => vec![Fact::Marker(marker, args)],
         Atom::RowParam(param) => vec![Fact::RowParam(param)],
         Atom::Dynamic => vec![Fact::Dynamic],
         Atom::Runs(_) | Atom::Level(_) | Atom::Source(_) => Vec::new(),

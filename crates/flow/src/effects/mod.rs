@@ -12,7 +12,9 @@ use teras_hir::signature::ParamKind;
 use teras_hir::store::ExprId;
 use teras_hir::{Db, DefId, DefKind, LangItem};
 use teras_ty::traits::{self, Target};
-use teras_ty::{Arg, Args, ClosureId, Flags, Fold, Level, Param, Region, Ty, TyKind, decl};
+use teras_ty::{
+    Arg, Args, ClosureId, Flags, Fold, Level, MarkerEffect, Param, Region, Ty, TyKind, decl,
+};
 
 pub use self::events::facts_of_atom;
 pub use self::state::{can_reach, destructor_may_write, labels_of_tops, may_hold, settled_writes};
@@ -50,6 +52,7 @@ pub enum Fact {
     /// It calls a function with a parameter written `Labeled<_, Public>`.
     Sink(DefId),
     Sanitize(Option<Ty>),
+    Marker(MarkerEffect, Args),
     /// As this function's row writes it.
     Declassify(DefId, Option<(Level, Level)>),
     /// It runs the `declassify!`s of this body.
@@ -87,6 +90,7 @@ impl Fact {
         match self {
             Io | Blocking | Sink(_) | Dynamic | DropsDyn(_) | Unbounded(_) | MayMutate
             | RowParam(_) | TooLarge => true,
+            Marker(marker, _) => marker.is_loud(),
             Sanitize(_) | Declassify(..) | Releases(..) | Write(_) | ReachesAnything
             | Static(_) | Inspects(_) | Exposes(_) | Deferred(_) | RunsClosure(_) => false,
         }

@@ -22,6 +22,7 @@ pub fn noise_verb(db: &dyn Db, noise: &Noise) -> String {
     match noise.fact {
         Fact::Io => "does I/O".to_string(),
         Fact::Blocking => "may block".to_string(),
+        Fact::Marker(marker, _) => marker.verb().to_string(),
         Fact::Sink(def)
             if noise.under.and_then(Instance::frame).is_some_and(|frame| frame.0 == def) =>
         {

@@ -10,7 +10,7 @@ use crate::items::attrs::is_present;
 use crate::items::{Detail, declaration};
 use crate::lower::{ImplTrait, Lowerer, field_style, mutability, present_fields};
 use crate::signature::{
-    Field, Function, GenericParam, Param, ParamKind, SignatureKind, WherePredicate,
+    Field, Function, GenericParam, IndexKind, Param, ParamKind, SignatureKind, WherePredicate,
 };
 use crate::store::{TypeId, TypeRef};
 
@@ -212,7 +212,7 @@ impl Lowerer<'_> {
             });
             self.map.generic_params.push(range);
             match (param.kind(), param.bound_list()) {
-                (GenericParamKind::Capability, _) | (_, None) => {}
+                (_, None) => {}
                 (GenericParamKind::Lifetime, list) => self.outlives(&name, list),
                 (_, list) => {
                     let (subject, bounds) = (self.alloc_type(own, range), self.bounds(list));
@@ -233,11 +233,16 @@ impl Lowerer<'_> {
             GenericParamKind::Const => return ParamKind::Const,
             GenericParamKind::Level => return ParamKind::Level,
             GenericParamKind::Taint => return ParamKind::Taint,
-            GenericParamKind::Sanitizer => return ParamKind::Sanitizer,
+            GenericParamKind::Sanitizer => return ParamKind::Index(IndexKind::Sanitizer),
             GenericParamKind::Effect => return ParamKind::Effect,
-            GenericParamKind::Capability => "capabilities are",
-            GenericParamKind::Session => "session types are",
-            GenericParamKind::Ordering => "memory orderings are",
+            GenericParamKind::Capability => return ParamKind::Index(IndexKind::Capability),
+            GenericParamKind::Session => return ParamKind::Index(IndexKind::Protocol),
+            GenericParamKind::Ordering => return ParamKind::Index(IndexKind::Ordering),
+            GenericParamKind::Product => return ParamKind::Index(IndexKind::Product),
+            GenericParamKind::Scope => return ParamKind::Index(IndexKind::Scope),
+            GenericParamKind::Permission => return ParamKind::Index(IndexKind::Permission),
+            GenericParamKind::Principal => return ParamKind::Index(IndexKind::Principal),
+
             GenericParamKind::Role => "roles are",
         };
         self.unsupported(param.range(), what);

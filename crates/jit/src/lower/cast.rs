@@ -18,6 +18,7 @@ impl Builder<'_, '_> {
         let leaves = target.leaves.as_deref().unwrap_or_default();
         let value = match (kind, leaves) {
             (CastKind::Opaque, _) => return Ok(datum),
+            (CastKind::Subtype, _) => return Ok(datum.with_layout(target)),
             (CastKind::Unsize, _) => {
                 return Ok(Datum::Leaves(target, self.unsize(&datum, target)?));
             }

@@ -24,6 +24,7 @@ impl Builder<'_, '_> {
             Constant::Scalar(bits) => return self.scalar_constant(*bits, layout),
             Constant::Param(param) => match args[..].get(param.index as usize) {
                 Some(&Arg::Const(Const::Value(bits))) => return self.scalar_constant(bits, layout),
+                Some(&Arg::Const(Const::Text(text))) => self.string(&text),
                 _ => return Err(Stop::internal("a const parameter has no value")),
             },
             Constant::Item(def, own) => {

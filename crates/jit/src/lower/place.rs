@@ -58,6 +58,16 @@ impl Place {
 }
 
 impl Datum {
+    /// The same bits, as a value of another type that is laid out alike.
+    pub fn with_layout(self, layout: Laid) -> Datum {
+        match self {
+            Datum::Leaves(_, values) => Datum::Leaves(layout, values),
+            Datum::Stored { place, is_owned } => {
+                Datum::Stored { place: Place { layout, ..place }, is_owned }
+            }
+        }
+    }
+
     pub fn scalar(layout: Laid, value: Value) -> Datum {
         Datum::Leaves(layout, smallvec::smallvec![value])
     }

@@ -304,7 +304,7 @@ impl<'a> Typing<'a> {
         let solver = &mut self.solver;
         match (kind, solver.terms.kind(from), solver.terms.kind(to)) {
             (CastKind::Unsize, ..) => solver.unsize(from, to, Variance::Covariant, cause),
-            (CastKind::Opaque, ..) => solver.assign(from, to, cause),
+            (CastKind::Opaque | CastKind::Subtype, ..) => solver.assign(from, to, cause),
             (CastKind::ToFnPointer, ..) => match solver.closure_signature(from) {
                 Some(signature) => solver.assign(signature, to, cause),
                 None => solver.goals.push_back((Goal::Reify(from, to), cause)),

@@ -79,6 +79,7 @@ impl<'a> Builder<'a> {
                 Adjust::Borrow { mutability: Mutability::Shared, .. }
                 | Adjust::RawBorrow(Mutability::Shared)
                 | Adjust::Weaken
+                | Adjust::Subtype
                 | Adjust::Unsize
                 | Adjust::ToFnPointer => self.is_promotable(inner),
                 _ => false,

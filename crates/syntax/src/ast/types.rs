@@ -128,6 +128,10 @@ pub enum GenericParamKind {
     Session,
     Ordering,
     Role,
+    Product,
+    Scope,
+    Permission,
+    Principal,
 }
 
 impl GenericParam {
@@ -144,6 +148,10 @@ impl GenericParam {
                 SyntaxKind::SessionKw => Some(GenericParamKind::Session),
                 SyntaxKind::OrderingKw => Some(GenericParamKind::Ordering),
                 SyntaxKind::RoleKw => Some(GenericParamKind::Role),
+                SyntaxKind::ProductKw => Some(GenericParamKind::Product),
+                SyntaxKind::ScopeKw => Some(GenericParamKind::Scope),
+                SyntaxKind::PermissionKw => Some(GenericParamKind::Permission),
+                SyntaxKind::PrincipalKw => Some(GenericParamKind::Principal),
                 _ => None,
             })
             .unwrap_or(GenericParamKind::Type)

@@ -2,7 +2,7 @@
 
 use super::{Elements, K, Parser, attributes, delimited, effects, lifetime, name, paths, types};
 
-const KIND_WORDS: [K; 8] = [
+const KIND_WORDS: [K; 12] = [
     K::LevelKw,
     K::EffectKw,
     K::CapKw,
@@ -11,6 +11,10 @@ const KIND_WORDS: [K; 8] = [
     K::SessionKw,
     K::OrderingKw,
     K::RoleKw,
+    K::ProductKw,
+    K::ScopeKw,
+    K::PermissionKw,
+    K::PrincipalKw,
 ];
 
 pub(super) fn params(p: &mut Parser) {

@@ -14,6 +14,15 @@ impl Checker<'_> {
     pub(super) fn written_types(&mut self) {
         let db = self.db;
         let parent = decl::generic_parent(db, self.def);
+        for &(id, ty) in decl::notes(db, self.def).into_iter().flat_map(|notes| &notes.types) {
+            let fault = super::indices::fault(db, self.def, ty, self.site(id));
+            // An inner type comes first, and its fault is not repeated around it.
+            if let Some(fault) = fault.filter(|_| !self.def.is_derived(db))
+                && self.diagnostics.iter().all(|earlier| earlier.message != fault.message)
+            {
+                self.report(fault);
+            }
+        }
         // As in Rust, a plain alias is checked where it is used. Derived code repeats its type's bounds.
         if self.def.kind(db) == DefKind::TypeAlias && parent.is_none() || self.def.is_derived(db) {
             return;

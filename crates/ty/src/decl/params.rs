@@ -110,7 +110,7 @@ fn as_arg(declared: &ParamDecl, index: u32) -> Arg {
     let param = Param { index, name: Interned::new(declared.name.clone()) };
     match declared.kind {
         ParamKind::Lifetime => Arg::Region(Region::Param(param)),
-        ParamKind::Type | ParamKind::Sanitizer => Arg::Type(Ty::new(TyKind::Param(param))),
+        ParamKind::Type | ParamKind::Index(_) => Arg::Type(Ty::new(TyKind::Param(param))),
         ParamKind::Const => Arg::Const(Const::Param(param)),
         ParamKind::Level => Arg::Level(Level::Param(param)),
         ParamKind::Taint => Arg::Taint(union([TaintSource::Param(param)])),
@@ -158,7 +158,7 @@ pub(crate) fn lowered_default(db: &dyn Db, def: DefId, index: usize) -> Lowered<
 
 fn unknown(kind: ParamKind) -> Arg {
     match kind {
-        ParamKind::Type | ParamKind::Sanitizer => Arg::Type(Ty::error()),
+        ParamKind::Type | ParamKind::Index(_) => Arg::Type(Ty::error()),
         ParamKind::Const => Arg::Const(Const::Error),
         _ => Arg::Erased,
     }
@@ -172,7 +172,7 @@ fn default_in_cycle(db: &dyn Db, _: salsa::Id, def: DefId, index: usize) -> Lowe
     )
 }
 
-/// An integer type, `bool` or `char`.
+/// An integer type, `bool`, `char` or `&'static str`.
 pub fn const_param_type(db: &dyn Db, def: DefId, index: usize) -> Ty {
     declaration(db, def, index)
         .map_or(Ty::error(), |(owner, ..)| lowered_const_type(db, owner, index).value)
@@ -186,10 +186,12 @@ pub(crate) fn lowered_const_type(db: &dyn Db, def: DefId, index: usize) -> Lower
         return Lowered::new(Ty::error(), lowering);
     };
     let mut ty = lowering.ty(written);
-    if !matches!(ty.kind(), TyKind::Int(_) | TyKind::Bool | TyKind::Char) {
+    if ty.is_text() && matches!(ty.kind(), TyKind::Ref(Region::Static, ..)) {
+        ty = ty.erase();
+    } else if !matches!(ty.kind(), TyKind::Int(_) | TyKind::Bool | TyKind::Char) {
         if lowering.diagnostics.is_empty() && !ty.has_error() {
             let message = format!(
-                "a const parameter is an integer, a `bool` or a `char`, not `{}`",
+                "a const parameter is an integer, a `bool`, a `char` or a `&'static str`, not `{}`",
                 ty.display(db)
             );
             lowering.diagnostics.push(Diagnostic::error(Code::IllFormedType, site, message));

@@ -146,6 +146,7 @@ impl<'db> Machine<'db> {
                 TyKind::Bool => Ok(Value::Bool(bits != 0)),
                 _ => char::from_u32(bits as u32).map(Value::Char).ok_or(SILENT),
             },
+            Named::Const(Const::Text(text), _) => Ok(Value::Str(text.as_str().into())),
             Named::Const(Const::Param(_), _) => Err(generic(site)),
             Named::Const(..) => Err(SILENT),
             Named::Item(def, _) if def.kind(db) == DefKind::Function => Ok(Value::Function),

@@ -122,6 +122,17 @@ impl Checker<'_> {
         target: Ty,
         is_argument: bool,
     ) -> Option<Vec<Adjustment>> {
+        (self.exact_coercion(expr, found, target, is_argument))
+            .or_else(|| self.subtyping(expr, found, target).ok())
+    }
+
+    pub(super) fn exact_coercion(
+        &mut self,
+        expr: ExprId,
+        found: Ty,
+        target: Ty,
+        is_argument: bool,
+    ) -> Option<Vec<Adjustment>> {
         if found != target {
             self.solve();
         }

@@ -30,12 +30,14 @@ impl Checker<'_> {
             return;
         }
         let expr = self.value_of(expr);
-        let error = self.unsanitized(expr, found, expected).unwrap_or_else(|| {
-            let message = self.mismatch_message(expr, found, expected, origin);
-            let mut error = self.error(Code::TypeMismatch, at(expr), message);
-            error.help = self.conversion_help(expr, found, expected, origin);
-            error
-        });
+        let special = self.failed_subtyping(expr, found, expected);
+        let error =
+            special.or_else(|| self.unsanitized(expr, found, expected)).unwrap_or_else(|| {
+                let message = self.mismatch_message(expr, found, expected, origin);
+                let mut error = self.error(Code::TypeMismatch, at(expr), message);
+                error.help = self.conversion_help(expr, found, expected, origin);
+                error
+            });
         let error = self.explain_origin(error, origin);
         self.report(error);
     }

@@ -139,6 +139,7 @@ impl<'a, 'db> UseFinder<'a, 'db> {
                 Adjust::Invalid => self.record(place.take(), Access::Read, expr),
                 Adjust::NeverToAny
                 | Adjust::Weaken
+                | Adjust::Subtype
                 | Adjust::Unsize
                 | Adjust::ToFnPointer
                 | Adjust::Opaque => self.take(place.take(), ty, expr),

@@ -53,6 +53,10 @@ impl<'db> Checker<'db> {
     /// Erases something written, with a variable for each hole.
     pub fn instantiate<T: Fold>(&mut self, written: T, node: Node) -> T {
         self.has_errors |= written.has_error();
+        let (db, owner, site) = (self.db, self.owner, self.site(node));
+        if let Some(fault) = crate::check::indices::fault(db, owner, written, site) {
+            self.report(fault);
+        }
         let cause = self.cause(node, Why::Projection);
         self.table.instantiate(written, cause)
     }

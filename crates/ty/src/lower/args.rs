@@ -20,7 +20,7 @@ pub fn hole_args(db: &dyn Db, def: DefId) -> Args {
 fn hole(kind: ParamKind) -> Arg {
     match kind {
         ParamKind::Lifetime => Arg::Region(Region::Erased),
-        ParamKind::Type | ParamKind::Sanitizer => Arg::Type(Ty::new(TyKind::Hole)),
+        ParamKind::Type | ParamKind::Index(_) => Arg::Type(Ty::new(TyKind::Hole)),
         ParamKind::Const => Arg::Const(Const::Hole),
         ParamKind::Level | ParamKind::Taint | ParamKind::Effect => Arg::Erased,
     }
@@ -28,7 +28,7 @@ fn hole(kind: ParamKind) -> Arg {
 
 fn error_arg(kind: ParamKind) -> Arg {
     match kind {
-        ParamKind::Type | ParamKind::Sanitizer => Arg::Type(Ty::error()),
+        ParamKind::Type | ParamKind::Index(_) => Arg::Type(Ty::error()),
         ParamKind::Const => Arg::Const(Const::Error),
         _ => hole(kind),
     }
@@ -236,7 +236,9 @@ impl<'a> Lowering<'a> {
                 let default = defaults.first().copied();
                 return Arg::Type(self.ty_with_object_default(id, default));
             }
-            (&GenericArg::Type(id), ParamKind::Sanitizer) => return Arg::Type(self.sanitizer(id)),
+            (&GenericArg::Type(id), ParamKind::Index(kind)) => {
+                return Arg::Type(self.index(id, kind));
+            }
             (&GenericArg::Type(id), ParamKind::Level) => return Arg::Level(self.level(id)),
             (&GenericArg::Type(id), ParamKind::Taint) => return Arg::Taint(self.taint(id)),
             (&GenericArg::Type(id), ParamKind::Effect) => {

@@ -49,10 +49,13 @@ impl<'a> Lowering<'a> {
             }
         }
         for own in &self.scope[..signature.generics.len()] {
-            if matches!(own.kind, ParamKind::Type | ParamKind::Sanitizer)
+            if matches!(own.kind, ParamKind::Type | ParamKind::Index(_))
                 && !relaxed.contains(&own.param)
             {
                 out.extend(self.sized(Ty::new(TyKind::Param(own.param))));
+            }
+            if let ParamKind::Index(kind) = own.kind {
+                out.extend(self.implied_marker(kind, Ty::new(TyKind::Param(own.param))));
             }
         }
         for predicate in &signature.predicates {

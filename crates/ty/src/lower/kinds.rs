@@ -1,35 +1,16 @@
-//! Levels, taints, sanitizers and effect rows. Each kind has its own names.
+//! Levels and taints, and errors about kinds. Each kind has its own names.
 
-use teras_hir::resolve::{Namespace, ResolveError, library_item, nearest};
+use teras_hir::resolve::{Namespace, ResolveError, nearest};
 use teras_hir::signature::ParamKind;
 use teras_hir::store::{self, GenericArg, Path, Segment, TypeId, TypeRef};
-use teras_hir::{Code, DefId, DefKind, Diagnostic, LangItem, Name, Site, lang_item};
+use teras_hir::{Code, DefKind, Diagnostic, Name, Site};
 
 use super::Lowering;
-use super::args::Omitted;
+use super::indices::{INDEX_KINDS, SOURCES, index_kind_named, marked};
 use super::path::{describe_item, lone_segment, resolve};
+use super::rows::effect_names;
 use crate::level::{Product, TaintSource, union};
-use crate::traits::impls;
-use crate::{Effect, IntTy, Interned, Level, List, Param, Row, Taint, Ty};
-
-const EFFECTS: [&str; 5] = ["IO", "Blocking", "Write", "Declassify", "Sanitize"];
-
-/// Effects that the language has and the checker does not know yet.
-const LATER_EFFECTS: [&str; 13] = [
-    "State",
-    "Error",
-    "Async",
-    "Read",
-    "Atomic",
-    "Fence",
-    "SecretAccess",
-    "ConstantTime",
-    "Tainted",
-    "SpeculationBarrier",
-    "CapabilityUse",
-    "SessionOp",
-    "ProductOp",
-];
+use crate::{IntTy, Interned, Level, Param, Taint, Ty};
 
 pub(super) fn describe_kind(kind: ParamKind) -> &'static str {
     match kind {
@@ -38,7 +19,7 @@ pub(super) fn describe_kind(kind: ParamKind) -> &'static str {
         ParamKind::Const => "a constant",
         ParamKind::Level => "a level",
         ParamKind::Taint => "a taint source",
-        ParamKind::Sanitizer => "a sanitizer",
+        ParamKind::Index(kind) => marked(kind).with_article,
         ParamKind::Effect => "an effect row",
     }
 }
@@ -50,32 +31,10 @@ pub(super) fn describe_param(kind: ParamKind) -> &'static str {
         ParamKind::Const => "a const parameter",
         ParamKind::Level => "a level parameter",
         ParamKind::Taint => "a taint parameter",
-        ParamKind::Sanitizer => "a sanitizer parameter",
+        ParamKind::Index(kind) => marked(kind).parameter,
         ParamKind::Effect => "an effect parameter",
     }
 }
-
-/// A kind whose members are the types that implement one trait.
-#[derive(Clone, Copy)]
-struct Marked {
-    marker: LangItem,
-    module: &'static str,
-    noun: &'static str,
-    how_to_declare: &'static str,
-}
-
-const SOURCES: Marked = Marked {
-    marker: LangItem::TaintSource,
-    module: "taint",
-    noun: "taint source",
-    how_to_declare: "TaintSource",
-};
-const SANITIZERS: Marked = Marked {
-    marker: LangItem::Sanitizer,
-    module: "sanitize",
-    noun: "sanitizer",
-    how_to_declare: "Sanitizer<String>",
-};
 
 impl<'a> Lowering<'a> {
     pub(super) fn wrong_kind(&mut self, site: Site, wanted: &str, name: &str, found: &str) {
@@ -93,9 +52,11 @@ impl<'a> Lowering<'a> {
             "a level"
         } else if name == "Combined" || self.library_member(SOURCES, name).is_some() {
             "a taint source"
-        } else if self.library_member(SANITIZERS, name).is_some() {
-            "a sanitizer"
-        } else if EFFECTS.contains(&name) {
+        } else if let Some(kind) =
+            INDEX_KINDS.into_iter().find(|&kind| self.library_member(marked(kind), name).is_some())
+        {
+            marked(kind).with_article
+        } else if effect_names().any(|effect| effect == name) {
             "an effect"
         } else {
             return None;
@@ -118,9 +79,11 @@ impl<'a> Lowering<'a> {
     pub(super) fn near_built_in(&self, name: &str, noun: &str) -> Option<Name> {
         let (kind, mut names): (_, Vec<&str>) = match noun {
             "level" => (ParamKind::Level, Level::NAMED.iter().map(|level| level.0).collect()),
-            "effect" => (ParamKind::Effect, EFFECTS.to_vec()),
+            "effect" => (ParamKind::Effect, effect_names().collect()),
             "taint source" => (ParamKind::Taint, self.members(SOURCES)),
-            "sanitizer" => (ParamKind::Sanitizer, self.members(SANITIZERS)),
+            _ if let Some(kind) = index_kind_named(noun) => {
+                (ParamKind::Index(kind), self.members(marked(kind)))
+            }
             "value" => (ParamKind::Const, Vec::new()),
             "trait" => return None,
             _ => {
@@ -138,7 +101,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Reports a written term that is not a `noun`.
-    fn not_of_kind(&mut self, id: TypeId, noun: &str) {
+    pub(super) fn not_of_kind(&mut self, id: TypeId, noun: &str) {
         let site = self.site(id);
         let found = match &self.store.types[id] {
             TypeRef::Missing => return,
@@ -163,14 +126,14 @@ impl<'a> Lowering<'a> {
         self.error(Code::KindMismatch, site, format!("expected {article} {noun}, found {found}"));
     }
 
-    fn lone_name(&self, id: TypeId) -> Option<&'a Segment> {
+    pub(super) fn lone_name(&self, id: TypeId) -> Option<&'a Segment> {
         match &self.store.types[id] {
             TypeRef::Path(path) => lone_segment(path),
             _ => None,
         }
     }
 
-    fn param_of_kind(&mut self, id: TypeId, kind: ParamKind) -> Option<Param> {
+    pub(super) fn param_of_kind(&mut self, id: TypeId, kind: ParamKind) -> Option<Param> {
         let found = self.as_param(id).filter(|found| found.kind == kind)?;
         if let Some(segment) = self.lone_name(id) {
             self.forbid_args(segment, self.site(id));
@@ -274,192 +237,6 @@ impl<'a> Lowering<'a> {
             self.not_a_member(id, SOURCES);
         }
         union([TaintSource::Infer])
-    }
-
-    pub fn sanitizer(&mut self, id: TypeId) -> Ty {
-        let is_type_param = |kind| matches!(kind, ParamKind::Sanitizer | ParamKind::Type);
-        if self.as_param(id).is_some_and(|found| is_type_param(found.kind)) {
-            return self.ty(id);
-        }
-        match &self.store.types[id] {
-            TypeRef::Infer => return self.ty(id),
-            TypeRef::Path(path) => {
-                if let Some(def) = self.member(id, SANITIZERS) {
-                    return self.named_type(
-                        def,
-                        path.segments.last(),
-                        Omitted::Defaulted,
-                        self.site(id),
-                    );
-                }
-                // `Self` and associated types are known only once an impl is chosen.
-                let is_dependent = matches!(path.root, store::PathRoot::Qualified { .. })
-                    || path.segments.first().is_some_and(|first| {
-                        first.name == "Self"
-                            || path.segments.len() > 1 && self.find_param(&first.name).is_some()
-                    });
-                if is_dependent {
-                    return self.ty(id);
-                }
-            }
-            _ => {}
-        }
-        self.not_a_member(id, SANITIZERS);
-        Ty::error()
-    }
-
-    /// A built-in sanitizer is also a type, wherever nothing else has its name.
-    pub(super) fn library_sanitizer(&mut self, segment: &'a Segment, site: Site) -> Option<Ty> {
-        let def = self.library_member(SANITIZERS, &segment.name)?;
-        Some(self.named_type(def, None, Omitted::Defaulted, site))
-    }
-
-    /// The source or sanitizer that a path names: the user's own first, then the library's.
-    fn member(&self, id: TypeId, kind: Marked) -> Option<DefId> {
-        let TypeRef::Path(path) = &self.store.types[id] else { return None };
-        let own = resolve(self.db, path, Namespace::Type)
-            .ok()
-            .filter(|found| found.segments == path.segments.len());
-        let own = own.and_then(|found| {
-            let target = self.alias_target(found.def)?;
-            let named = if kind.marker == LangItem::Sanitizer { found.def } else { target };
-            self.is_member(kind, target).then_some(named)
-        });
-        own.or_else(|| self.library_member(kind, &lone_segment(path)?.name))
-    }
-
-    fn alias_target(&self, def: DefId) -> Option<DefId> {
-        if def.kind(self.db) != DefKind::TypeAlias {
-            return Some(def);
-        }
-        match crate::decl::type_of(self.db, def).kind() {
-            crate::TyKind::Adt(adt, _) => Some(adt),
-            _ => None,
-        }
-    }
-
-    fn library_member(&self, kind: Marked, name: &str) -> Option<DefId> {
-        library_item(self.db, &[kind.module, name]).filter(|&def| self.is_member(kind, def))
-    }
-
-    fn is_member(&self, kind: Marked, def: DefId) -> bool {
-        matches!(def.kind(self.db), DefKind::Struct | DefKind::Enum)
-            && lang_item(self.db, kind.marker)
-                .is_some_and(|marker| impls::for_adt(self.db, marker, def).next().is_some())
-    }
-
-    fn members(&self, kind: Marked) -> Vec<&'a str> {
-        let db = self.db;
-        let Some(marker) = lang_item(db, kind.marker) else { return Vec::new() };
-        let impls = impls::all_of(db, db.library(), marker).iter().chain(impls::all_of(
-            db,
-            self.def.krate(db),
-            marker,
-        ));
-        impls
-            .filter_map(|&def| match impls::head_of_impl(db, def) {
-                impls::Head::Adt(adt) => Some(adt.name(db).as_str()),
-                _ => None,
-            })
-            .collect()
-    }
-
-    fn not_a_member(&mut self, id: TypeId, kind: Marked) {
-        let reported = self.diagnostics.len();
-        self.not_of_kind(id, kind.noun);
-        let TypeRef::Path(path) = &self.store.types[id] else { return };
-        if let Ok(found) = resolve(self.db, path, Namespace::Type)
-            && matches!(found.def.kind(self.db), DefKind::Struct | DefKind::Enum)
-            && !found.def.is_in_library(self.db)
-            && let Some(diagnostic) = self.diagnostics.get_mut(reported)
-        {
-            let name = found.def.name(self.db);
-            diagnostic.help =
-                Some(format!("to make it one, write `impl {} for {name}`", kind.how_to_declare));
-        }
-    }
-
-    /// `None` where it has an error, so that nothing is checked against half a row.
-    pub fn row(&mut self, row: &store::Row) -> Option<Row> {
-        self.row_of(&row.effects, row.tail)
-    }
-
-    pub(super) fn row_of(
-        &mut self,
-        entries: &[TypeId],
-        written_tail: Option<TypeId>,
-    ) -> Option<Row> {
-        let mut effects = Vec::new();
-        let mut tail = None;
-        let mut is_whole = true;
-        for &id in entries.iter().chain(&written_tail) {
-            if let Some(param) = self.param_of_kind(id, ParamKind::Effect) {
-                if tail.replace(param).is_some_and(|earlier| earlier != param) {
-                    self.error(
-                        Code::IllFormedType,
-                        self.site(id),
-                        "a row has at most one effect parameter",
-                    );
-                    is_whole = false;
-                }
-            } else if Some(id) == written_tail {
-                self.not_of_kind(id, "effect parameter");
-                is_whole = false;
-            } else {
-                match self.effect(id) {
-                    Some(effect) if effects.contains(&effect) => {}
-                    Some(effect) => effects.push(effect),
-                    None => is_whole = false,
-                }
-            }
-        }
-        is_whole.then(|| Row { effects: List::from_slice(&effects), tail })
-    }
-
-    fn effect(&mut self, id: TypeId) -> Option<Effect> {
-        let site = self.site(id);
-        let is_declared = matches!(&self.store.types[id], TypeRef::Path(path)
-            if resolve(self.db, path, Namespace::Type).is_ok_and(|found| found.def.kind(self.db) == DefKind::Unsupported));
-        let Some(segment) = self.lone_name(id).filter(|_| !is_declared) else {
-            self.not_of_kind(id, "effect");
-            return None;
-        };
-        let takes = match (segment.name.as_str(), &*segment.args) {
-            ("IO", []) => return Some(Effect::Io),
-            ("Blocking", []) => return Some(Effect::Blocking),
-            ("Write", []) => return Some(Effect::Write(None)),
-            ("Write", &[GenericArg::Type(ty)]) => return Some(Effect::Write(Some(self.ty(ty)))),
-            ("Sanitize", []) => return Some(Effect::Sanitize(None)),
-            ("Sanitize", &[GenericArg::Type(ty)]) => {
-                return Some(Effect::Sanitize(Some(self.sanitizer(ty))));
-            }
-            ("Declassify", []) => return Some(Effect::Declassify(None)),
-            ("Declassify", &[GenericArg::Type(from), GenericArg::Type(to)]) => {
-                return Some(Effect::Declassify(Some((self.level(from), self.level(to)))));
-            }
-            ("IO" | "Blocking", _) => "no arguments",
-            ("Write", _) => "one type, or no arguments",
-            ("Sanitize", _) => "one sanitizer, or no arguments",
-            ("Declassify", _) => "two levels, as in `Declassify<User, Public>`, or no arguments",
-            (name, _) if LATER_EFFECTS.contains(&name) => {
-                self.error(
-                    Code::Unsupported,
-                    site,
-                    format!("the effect `{name}` is not supported yet"),
-                );
-                return None;
-            }
-            _ => {
-                self.not_of_kind(id, "effect");
-                return None;
-            }
-        };
-        self.error(
-            Code::IllFormedType,
-            site,
-            format!("the effect `{}` takes {takes}", segment.name),
-        );
-        None
     }
 }
 

@@ -262,7 +262,7 @@ impl<'a> Lowering<'a> {
                 return Some((Head::Type { ty: self.self_type(site), is_self: true }, 1));
             }
             if let Some(found) = self.find_param(&first.name)
-                && matches!(found.kind, ParamKind::Type | ParamKind::Sanitizer)
+                && matches!(found.kind, ParamKind::Type | ParamKind::Index(_))
                 && may_be_type
             {
                 self.forbid_args(first, site);
@@ -363,7 +363,9 @@ impl<'a> Lowering<'a> {
     ) -> Option<Ty> {
         let name = segment.name.as_str();
         if name != "Labeled" && name != "Tainted" {
-            let ty = Ty::primitive(name).or_else(|| self.library_sanitizer(segment, site))?;
+            let Some(ty) = Ty::primitive(name) else {
+                return self.library_sanitizer(segment, omitted, site);
+            };
             self.forbid_args(segment, site);
             return Some(ty);
         }
@@ -443,7 +445,9 @@ impl<'a> Lowering<'a> {
             } else if index == 0 && is_last {
                 let near =
                     self.near_built_in(name, noun).map(|near| format!("did you mean `{near}`?"));
-                if matches!(noun, "level" | "effect" | "taint source" | "sanitizer") {
+                if matches!(noun, "level" | "effect" | "taint source")
+                    || super::indices::index_kind_named(noun).is_some()
+                {
                     diagnostic.message = format!("there is no {noun} named `{name}`");
                     diagnostic.help = None;
                 }

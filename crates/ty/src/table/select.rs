@@ -467,7 +467,7 @@ fn fill(slots: &mut [Option<Arg>], param: crate::Param, arg: Arg) -> bool {
 fn seed_const(pattern: Const, constant: Const, slots: &mut [Option<Arg>]) -> bool {
     match (pattern, constant) {
         (Const::Param(param), _) => fill(slots, param, Arg::Const(constant)),
-        (Const::Value(a), Const::Value(b)) => a == b,
+        (Const::Value(_) | Const::Text(_), Const::Value(_) | Const::Text(_)) => pattern == constant,
         _ => true,
     }
 }

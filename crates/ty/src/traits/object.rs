@@ -56,7 +56,7 @@ fn item_fault(db: &dyn Db, item: DefId) -> Option<&'static str> {
         SignatureKind::Function(function) => {
             let sig = decl::fn_sig(db, item);
             let is_compiled_per_argument =
-                |kind| matches!(kind, ParamKind::Type | ParamKind::Const | ParamKind::Sanitizer);
+                |kind| matches!(kind, ParamKind::Type | ParamKind::Const | ParamKind::Index(_));
 
             let bounds_self = |predicate: &Predicate| {
                 matches!(*predicate, Predicate::Trait(own, _)
