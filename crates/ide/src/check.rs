@@ -19,7 +19,10 @@ const ITEMS_PER_TASK: usize = 64;
 type Stage = for<'db> fn(&'db dyn Db, DefId) -> &'db [teras_hir::Diagnostic];
 
 const STAGES: [Stage; 4] = [
-    |db, def| teras_ty::decl::item_diagnostics(db, def),
+    |db, def| match teras_ty::decl::item_diagnostics(db, def) {
+        [] => teras_mir::declaration_diagnostics(db, def),
+        found => found,
+    },
     |db, def| &teras_ty::infer::infer(db, def).diagnostics,
     |db, def| teras_mir::diagnostics(db, def),
     |db, def| teras_flow::diagnostics(db, def),

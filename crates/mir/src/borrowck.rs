@@ -9,7 +9,10 @@
 //!
 //! As in Rust, a constraint holds everywhere in the body, while liveness follows the control flow.
 
+mod annotations;
 mod closure;
+mod declaration;
+mod dropping;
 mod goals;
 mod implied;
 mod instantiate;
@@ -17,6 +20,7 @@ mod liveness;
 mod loans;
 mod outlives;
 mod overlap;
+mod particular;
 mod points;
 mod regions;
 mod relate;
@@ -33,6 +37,7 @@ use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Site, Store};
 use teras_ty::{Flags, Fold, Ty, decl};
 
 use self::closure::Requirement;
+pub(crate) use self::declaration::check_declaration;
 use self::liveness::{Holders, Liveness};
 use self::points::Points;
 use self::regions::{Regions, Violation};
@@ -69,12 +74,8 @@ pub(crate) fn check(types: &Types, store: &Store, drafts: &[Draft]) -> Vec<Diagn
 
     let closures = drafts.iter().filter_map(|draft| Some((draft.closure.as_ref()?.expr, draft)));
     let closures: FxHashMap<ExprId, &Draft> = closures.collect();
-    let standalone = match closures.is_empty() {
-        true => FxHashSet::default(),
-        false => closure::standalone_closures(store),
-    };
-    let item = Item { types, store, closures, standalone };
-    let mut diagnostics = Vec::new();
+    let item = Item { types, store, closures };
+    let mut diagnostics = Vec::from_iter(dropping::endless_destructor(types, drafts));
     if let Some(main) = drafts.first() {
         item.check_body(main, solver, &signature, &mut diagnostics);
     }
@@ -118,7 +119,6 @@ struct Item<'a> {
     types: &'a Types<'a>,
     store: &'a Store,
     closures: FxHashMap<ExprId, &'a Draft>,
-    standalone: FxHashSet<ExprId>,
 }
 
 impl Item<'_> {
@@ -132,8 +132,9 @@ impl Item<'_> {
     ) -> Vec<Requirement> {
         let names = Names::new(self.types, self.store, draft);
         let order = draft.body.reverse_postorder();
-        let mut typing = Typing::new(solver, &names, &self.standalone, signature);
+        let mut typing = Typing::new(solver, &names, signature);
         if typing.solver.overflow.is_none() {
+            typing.apply_annotations();
             typing.visit_blocks(&order);
             self.check_closures(&mut typing, diagnostics);
         }
@@ -157,6 +158,9 @@ impl Item<'_> {
             // A demand that is already refused makes loans last too long as well.
             let is_refused = diagnostics.len() > first_own;
             let mut reporter = Reporter { names: &names, liveness: &mut liveness };
+            let on_panic =
+                dropping::dangling_on_panic(&names, &loans, &conflicts, reporter.liveness);
+            diagnostics.extend(on_panic.into_iter().filter(|_| !is_refused));
             for conflict in conflicts {
                 let is_endless = !regions.given_below(conflict.loan.lifetime).is_empty();
                 if !(is_refused && is_endless) {

@@ -1,5 +1,6 @@
 //! Builds the control-flow graph of each body from its expressions and their inferred types.
 
+mod annotation;
 mod call;
 mod closure;
 mod control;
@@ -26,7 +27,7 @@ use self::control::Breakable;
 use self::scope::{Extent, ScopeKind, Scopes, Target};
 use crate::body::*;
 use crate::context::Context;
-use crate::draft::{Draft, Drafts, Pointee};
+use crate::draft::{Draft, Drafts, LifetimeFacts, Pointee};
 use crate::{pattern, types};
 
 pub(crate) fn build(db: &dyn Db, def: DefId) -> Option<Drafts> {
@@ -65,6 +66,7 @@ struct Builder<'a> {
     capture_borrows: FxHashMap<Local, ExprId>,
     deferred: Vec<Local>,
     imaginary_edges: Vec<BlockId>,
+    lifetimes: LifetimeFacts,
 }
 
 struct Parameter {
@@ -101,6 +103,7 @@ impl<'a> Builder<'a> {
             capture_borrows: FxHashMap::default(),
             deferred: Vec::new(),
             imaginary_edges: Vec::new(),
+            lifetimes: LifetimeFacts::default(),
         }
     }
 
@@ -158,7 +161,16 @@ impl<'a> Builder<'a> {
 
     fn finish(self) -> Draft {
         let Builder { body, pointers, capture_borrows, deferred, imaginary_edges, .. } = self;
-        Draft { body, closure: None, pointers, capture_borrows, deferred, imaginary_edges }
+        let lifetimes = self.lifetimes;
+        Draft {
+            body,
+            closure: None,
+            pointers,
+            capture_borrows,
+            deferred,
+            imaginary_edges,
+            lifetimes,
+        }
     }
 
     fn written(&self, annotation: Option<TypeId>) -> Option<(Ty, Site)> {

@@ -9,7 +9,8 @@
 
 use rustc_hash::FxHashMap;
 use teras_hir::store::{BindingId, ExprId};
-use teras_hir::{DefId, Diagnostic};
+use teras_hir::{DefId, Diagnostic, Site};
+use teras_ty::Ty;
 use teras_ty::infer::ClosureKind;
 
 use crate::body::*;
@@ -38,6 +39,29 @@ pub(crate) struct Draft {
     /// failed guard to the next, so that whether a program checks does not rest on how its match is
     /// compiled.
     pub imaginary_edges: Vec<BlockId>,
+    pub lifetimes: LifetimeFacts,
+}
+
+/// What the source says of lifetimes, and the statements do not.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct LifetimeFacts {
+    pub patterns: Vec<TypedPattern>,
+    /// For the call of a function that is not named by its path, the local that holds it.
+    pub callees: FxHashMap<ExprId, Local>,
+    /// The value of a `format_args!`, and a borrow of its temporary that it keeps.
+    pub formatted: Vec<(Local, Local, Site)>,
+}
+
+/// A pattern whose type is written, in its path or after it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct TypedPattern {
+    pub written: Ty,
+    pub ty: Ty,
+    pub site: Site,
+    /// `None` where there is no value yet, or a closure captures only parts of it.
+    pub matched: Option<Place>,
+    /// Each with the way to its part of the value, and whether it borrows that.
+    pub variables: Vec<(Local, Vec<Projection>, bool)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

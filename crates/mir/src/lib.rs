@@ -46,6 +46,12 @@ pub fn diagnostics(db: &dyn Db, def: DefId) -> &[Diagnostic] {
     checked(db, def)
 }
 
+/// Errors of lifetimes in the bounds that any item's declaration relies on.
+#[salsa::tracked(returns(deref))]
+pub fn declaration_diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
+    borrowck::check_declaration(&Types::new(db, def))
+}
+
 #[salsa::tracked]
 fn drafts(db: &dyn Db, def: DefId) -> Option<Drafts> {
     build::build(db, def)

@@ -8,6 +8,7 @@ mod witness;
 pub(crate) use constant::constant_pattern;
 pub(crate) use coverage::{Coverage, coverage};
 pub(crate) use lower::lower;
+use teras_hir::Site;
 use teras_hir::store::{BindingId, Mutability};
 use teras_ty::Ty;
 
@@ -17,6 +18,8 @@ use crate::body::Constant;
 pub(crate) struct Pattern {
     pub ty: Ty,
     pub kind: PatternKind,
+    /// The type that its path spells out, and where.
+    pub written: Option<(Ty, Site)>,
 }
 
 #[derive(Clone, Debug)]
@@ -57,6 +60,10 @@ pub(crate) enum PatternKind {
 }
 
 impl Pattern {
+    pub fn new(ty: Ty, kind: PatternKind) -> Pattern {
+        Pattern { ty, kind, written: None }
+    }
+
     /// Visits this pattern and all inside it, in the order in which Rust declares variables: as
     /// written, but the elements after a `..` from the last to the first.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Pattern)) {

@@ -6,6 +6,7 @@ mod adts;
 mod coherence;
 mod impls;
 pub(crate) mod indices;
+mod lending;
 mod lifetimes;
 mod members;
 mod outlives;
@@ -66,6 +67,7 @@ pub fn signature_diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     checker.report_failures();
     if checker.diagnostics.is_empty() {
         checker.lifetimes();
+        checker.lending_type();
     }
 
     checker.diagnostics

@@ -96,6 +96,16 @@ pub(crate) fn notes(db: &dyn Db, def: DefId) -> Vec<&Notes> {
     notes
 }
 
+/// Every type that an item's signature writes, the parts of others included.
+pub fn written_types(db: &dyn Db, def: DefId) -> Vec<(TypeId, Ty)> {
+    notes(db, def).into_iter().flat_map(|notes| &notes.types).copied().collect()
+}
+
+/// Every trait bound that an item's signature writes.
+pub fn written_bounds(db: &dyn Db, def: DefId) -> Vec<(TypeId, Predicate)> {
+    notes(db, def).into_iter().flat_map(|notes| &notes.bounds).copied().collect()
+}
+
 /// The written type behind a `TypeId` of the item's signature, for hovers and explanations.
 pub fn written_type(db: &dyn Db, def: DefId, ty: TypeId) -> Option<Ty> {
     notes(db, def)

@@ -35,7 +35,7 @@ mod uses;
 mod written;
 
 use la_arena::ArenaMap;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use teras_hir::store::{BindingId, ExprId, Mutability, PatId, TypeId};
 use teras_hir::{Code, Db, DefId, Diagnostic, Site};
 
@@ -68,6 +68,15 @@ pub struct Inference {
     /// The written generic arguments of a path or method call that spells any, with holes for the
     /// rest; they line up with the arguments in `expr_paths` or `callees`.
     pub written_args: FxHashMap<ExprId, Args>,
+    /// The same for the struct or variant that a pattern names.
+    pub written_pat_args: FxHashMap<PatId, Args>,
+    /// The type written before an item of an inherent impl, if it names a lifetime.
+    pub written_owners: FxHashMap<ExprId, Ty>,
+    /// The pointers to a `dyn` type that stand where one is already expected. Only there may the
+    /// lifetime of that type be shortened.
+    pub object_coercions: FxHashSet<ExprId>,
+    /// The closures whose parameters were expected where they are written.
+    pub expected_closures: FxHashSet<ExprId>,
     /// The target of each `Declassify`.
     pub levels: FxHashMap<ExprId, Level>,
     pub opaque_types: FxHashMap<OpaqueId, Ty>,

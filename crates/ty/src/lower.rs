@@ -44,6 +44,8 @@ pub struct Lowering<'a> {
     elision: Elision,
     /// The lifetimes written or elided so far, from which a result takes its own.
     mentioned: Vec<Lifetime>,
+    /// Those of them that an elided result may take: none from inside a `fn` type or `Fn` bound.
+    offered: Vec<Lifetime>,
     /// The index of the next parameter that an elided lifetime adds.
     pub(crate) next_param: u32,
     /// The lifetime of a `dyn` type that stands right here and names none.
@@ -111,6 +113,7 @@ impl<'a> Lowering<'a> {
             binders: Vec::new(),
             elision,
             mentioned: Vec::new(),
+            offered: Vec::new(),
             next_param: decl::first_declared(db, def) + signature(db, def).generics.len() as u32,
             object_default: None,
             recorded: Vec::new(),

@@ -56,8 +56,16 @@ const ATTRIBUTES: &[(&str, Form, &[K])] = &[
     ("recursion_limit", Form::Value, MODULES),
 ];
 
-const LIBRARY_ATTRIBUTES: &[&str] =
-    &["lang", "inspects", "narrows", "container", "fundamental", "may_dangle"];
+const LIBRARY_ATTRIBUTES: &[&str] = &[
+    "lang",
+    "inspects",
+    "narrows",
+    "container",
+    "fundamental",
+    "may_dangle",
+    "covariant",
+    "invariant",
+];
 
 #[rustfmt::skip]
 const PLANNED_ATTRIBUTES: &[&str] = &[

@@ -4,9 +4,8 @@
 //! annotations. Its body is then checked with the lifetimes of its type as given ones. What it
 //! needs of those becomes a constraint of the body that makes it.
 
-use rustc_hash::{FxHashMap, FxHashSet};
-use teras_hir::Store;
-use teras_hir::store::{Expr, ExprId, Statement};
+use rustc_hash::FxHashMap;
+use teras_hir::store::{Expr, ExprId};
 use teras_ty::{Arg, Region, Ty, TyKind};
 
 use super::instantiate::{unlabeled, written_parts};
@@ -19,19 +18,6 @@ use crate::body::Body;
 pub(super) enum Requirement {
     Lifetime { longer: Lifetime, shorter: Lifetime, causes: Vec<Cause> },
     Type { shape: Ty, shorter: Lifetime, cause: Cause },
-}
-
-/// The closures that a `let` without a type gives a name.
-pub(super) fn standalone_closures(store: &Store) -> FxHashSet<ExprId> {
-    let statements = store.exprs.values().flat_map(|expr| match expr {
-        Expr::Block { statements, .. } => &statements[..],
-        _ => &[],
-    });
-    let values = statements.filter_map(|statement| match *statement {
-        Statement::Let { ty: None, value, .. } => value,
-        _ => None,
-    });
-    values.filter(|&value| matches!(store.exprs[value], Expr::Closure { .. })).collect()
 }
 
 impl<'a> Solver<'a> {

@@ -3,7 +3,7 @@
 
 use teras_hir::{DefId, DefKind, LangItem};
 use teras_ty::traits::variance::Variance;
-use teras_ty::{Flags, FnSig, Fold, Predicate, Region, Ty, TyKind, decl};
+use teras_ty::{Flags, FnSig, Fold, Predicate, Region, Ty, TyKind, decl, traits};
 
 use super::instantiate::Instance;
 use super::solver::{Cause, Solver};
@@ -49,6 +49,12 @@ impl Solver<'_> {
         match predicate {
             Predicate::Trait(bound, _) => {
                 let args = instance.parts(&bound.args);
+                if let Some(&Part::Type(subject)) = args.first()
+                    && matches!(self.terms.kind(subject), TyKind::Closure(..))
+                    && !self.is_call_trait(bound.def)
+                {
+                    self.expect_through_supertraits(bound.def, &args, cause);
+                }
                 self.require_trait(bound.def, args, cause);
             }
             Predicate::Projection { assoc, args, ty } => {
@@ -63,11 +69,23 @@ impl Solver<'_> {
         }
     }
 
-    fn ignores_lifetimes(&self, def: DefId) -> bool {
-        def.as_lang_item(self.db) == Some(LangItem::Sized) || decl::is_auto_trait(self.db, def)
+    /// A trait such as `trait Rule: Fn(&str) -> &str` gives a closure its signature too.
+    fn expect_through_supertraits(&mut self, def: DefId, args: &[Part], cause: Cause) {
+        for implied in
+            traits::elaborate(self.db, decl::implied_bounds(self.db, def).iter().copied())
+        {
+            if matches!(implied, Predicate::Projection { .. }) {
+                self.require(implied, args, cause);
+            }
+        }
     }
 
-    fn require_trait(&mut self, def: DefId, args: Parts, cause: Cause) {
+    pub fn ignores_lifetimes(&self, def: DefId) -> bool {
+        def.as_lang_item(self.db) == Some(LangItem::Sized)
+            || decl::is_auto_trait(self.db, def) && !self.has_particular_impl(def)
+    }
+
+    pub fn require_trait(&mut self, def: DefId, args: Parts, cause: Cause) {
         if args.iter().any(|&arg| self.terms.may_borrow(arg)) {
             self.goals.push_back((Goal::Trait(def, args), cause));
         }
@@ -203,6 +221,11 @@ impl Solver<'_> {
             };
             longer.into_iter().for_each(|longer| self.require_outlives(longer, shorter, cause));
         }
+        for &marker in object.auto_traits.iter() {
+            if !self.ignores_lifetimes(marker) {
+                self.require_trait(marker, [Part::Type(from)].into(), cause);
+            }
+        }
         let Some((principal, own)) = object.principal else { return };
         let (own, values) = parts.split_at(own.len());
         let args: Parts = [Part::Type(from)].iter().chain(own).copied().collect();
@@ -237,16 +260,17 @@ impl Solver<'_> {
 
 /// A function's signature, in which the lifetimes that each call may choose anew are bound.
 fn binding_own_lifetimes(db: &dyn teras_hir::Db, def: DefId) -> FnSig {
-    let sig = decl::fn_sig(db, def);
-    if def.kind(db) != DefKind::Function {
-        return sig;
-    }
-    let (inherited, fixed) = (decl::generics(db, def).parent_count, decl::early_lifetimes(db, def));
-    let is_per_call = |index: u32| index as usize >= inherited && !fixed.contains(&index);
-    sig.map_regions(&mut |region, depth| match region {
-        Region::Param(param) if is_per_call(param.index) => {
+    decl::fn_sig(db, def).map_regions(&mut |region, depth| match region {
+        Region::Param(param) if is_chosen_per_call(db, def, param.index) => {
             Region::Bound { depth, index: param.index }
         }
         _ => region,
     })
+}
+
+/// Whether each call chooses the lifetime parameter at `index` anew.
+pub(super) fn is_chosen_per_call(db: &dyn teras_hir::Db, def: DefId, index: u32) -> bool {
+    def.kind(db) == DefKind::Function
+        && index as usize >= decl::generics(db, def).parent_count
+        && !decl::early_lifetimes(db, def).contains(&index)
 }

@@ -110,7 +110,8 @@ impl<'s, 'a> Instance<'s, 'a> {
                 self.solver.project(assoc, parts.into(), cause)
             }
             (TyKind::Opaque(id, _), Some((_, Cause { why: Why::Promise, .. })))
-                if id.owner == self.solver.types.owner =>
+                if id.owner == self.solver.types.owner
+                    || self.solver.hidden.iter().any(|hidden| hidden.id == id) =>
             {
                 self.solver.reveal(shape, parts)
             }

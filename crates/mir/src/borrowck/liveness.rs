@@ -70,6 +70,14 @@ impl Holders {
         Holders(holders)
     }
 
+    /// Each local with a destructor, once for each lifetime that it may use.
+    pub fn dropped(&self) -> impl Iterator<Item = (Lifetime, Local)> {
+        self.0.iter().filter_map(|&(lifetime, holder)| match holder {
+            Holder::Dropped(local) => Some((lifetime, local)),
+            _ => None,
+        })
+    }
+
     pub fn of(&self, lifetime: Lifetime) -> impl Iterator<Item = Holder> {
         let first = self.0.partition_point(|entry| entry.0 < lifetime);
         self.0[first..].iter().take_while(move |entry| entry.0 == lifetime).map(|entry| entry.1)

@@ -66,7 +66,7 @@ impl Solver<'_> {
         if declared == Some(Lifetime::STATIC) {
             return;
         }
-        let is_assumed = self.assumed.types.iter().any(|known| known.0 == shape);
+        let is_assumed = self.assumed.types.iter().any(|known| self.terms.shape(known.0) == shape);
         if is_assumed || matches!(shape.kind(), TyKind::Param(_)) {
             self.type_tests.push(demand);
         } else if let Some(longer) = declared {
@@ -107,7 +107,7 @@ impl Solver<'_> {
                 Part::Lifetime(longer) if self.terms.is_given(longer) => {
                     self.assumed.lifetimes.push((longer, shorter));
                 }
-                Part::Type(term) => self.assumed.types.push((self.terms.shape(term), shorter)),
+                Part::Type(term) => self.assumed.types.push((term, shorter)),
                 Part::Lifetime(_) | Part::Other(_) => {}
             }
         }
@@ -127,6 +127,26 @@ impl Solver<'_> {
         self.memo.well_formed = seen;
         for (longer, shorter) in conditions {
             self.require_outlives(longer, shorter, cause);
+        }
+    }
+
+    /// A type that the source spells out must also meet the trait bounds of its parts.
+    pub fn require_written(&mut self, term: Term, cause: Cause) {
+        self.require_well_formed(term, cause);
+        let mut pending = vec![term];
+        while let Some(term) = pending.pop() {
+            if self.terms.has_lifetimes(term)
+                && self.terms.under_binder(term).is_empty()
+                && self.memo.written.insert(term)
+            {
+                let parts = self.terms.parts(term);
+                match self.terms.kind(term) {
+                    TyKind::Adt(adt, _) => self.require_bounds(adt, &parts, cause),
+                    TyKind::Closure(..) | TyKind::FnDef(..) | TyKind::Opaque(..) => continue,
+                    _ => {}
+                }
+                pending.extend(parts.iter().filter_map(|part| part.as_type()));
+            }
         }
     }
 
@@ -180,6 +200,16 @@ impl Solver<'_> {
         Some(term)
     }
 
+    /// Those of all variants.
+    pub fn fields(&mut self, of: Term, cause: Cause) -> Vec<Term> {
+        let mut fields = Vec::new();
+        for (variant, declared) in (0..).zip(self.types.variants(self.terms.shape(of))) {
+            let indices = 0..declared.fields.len() as u32;
+            fields.extend(indices.filter_map(|it| self.field(of, variant, it, cause)));
+        }
+        fields
+    }
+
     /// The lifetimes that must last for a value of this type to be used.
     pub fn used_lifetimes(&mut self, part: Part, cause: Cause, found: &mut Vec<Lifetime>) {
         match part {
@@ -229,19 +259,12 @@ impl Solver<'_> {
         match shape.kind() {
             _ if matches!(lang, Some(LangItem::Box | LangItem::PhantomData)) => Some(types(&parts)),
             _ if !self.types.needs_drop(shape) => Some(Vec::new()),
-            // The library's containers only drop their elements. Its guards have a lifetime.
+            // The library's containers only drop their elements.
             TyKind::Adt(adt, _) if self.types.has_destructor(shape) => {
-                let is_guard = parts.iter().any(|part| part.as_lifetime().is_some());
-                (adt.is_in_library(self.db) && !is_guard).then(|| types(&parts))
+                let only_drops = adt.is_in_library(self.db) && adt.has_attr(self.db, "may_dangle");
+                only_drops.then(|| types(&parts))
             }
-            TyKind::Adt(adt, _) => {
-                let mut fields = Vec::new();
-                for (variant, declared) in (0..).zip(decl::variants(self.db, adt)) {
-                    let indices = 0..declared.fields.len() as u32;
-                    fields.extend(indices.filter_map(|it| self.field(term, variant, it, cause)));
-                }
-                Some(fields)
-            }
+            TyKind::Adt(..) => Some(self.fields(term, cause)),
             TyKind::Tuple(_) | TyKind::Array(..) | TyKind::Slice(_) | TyKind::Closure(..) => {
                 Some(types(&parts))
             }

@@ -129,6 +129,7 @@ impl<'a> Points<'a> {
             self.add_accesses(&accesses, statement.site);
             accesses.clear();
         }
+        self.starts[index(id)].push(self.events.len());
         block.terminator.accesses(&mut |access| accesses.push(access));
         self.add_accesses(&accesses, block.terminator.site);
     }

@@ -128,6 +128,11 @@ impl<'a> Regions<'a> {
         self.search(start, Direction::ToShorter, |it| !self.solver.terms.is_given(it))
     }
 
+    /// All that must outlive `start`, up to the given lifetimes.
+    pub fn longer_than(&self, start: Lifetime) -> Search {
+        self.search(start, Direction::ToLonger, |it| !self.solver.terms.is_given(it))
+    }
+
     /// Why the start of a search must outlive `end`, step by step.
     pub fn causes(&self, search: &Search, mut end: Lifetime) -> Vec<Cause> {
         let mut causes = Vec::new();
@@ -307,11 +312,28 @@ impl<'a> Regions<'a> {
         }
     }
 
+    /// Whether a term can be the one that an assumption is about, lifetimes and all.
+    fn may_be(&self, term: Term, known: Term) -> bool {
+        let Solver { terms, assumed, .. } = &self.solver;
+        let [own, other] = [term, known].map(|it| terms.free_lifetimes(Part::Type(it)));
+        let fits = |(&own, &other): (&Lifetime, &Lifetime)| {
+            let mut ends = self.given_below(own).iter().copied();
+            let is_named = |it| matches!(terms.origin(it), Origin::Named(_) | Origin::Static);
+            !is_named(other) || ends.all(|end| !is_named(end) || assumed.outlives(other, end))
+        };
+        terms.shape(term) == terms.shape(known)
+            && (own.len() != other.len() || own.iter().zip(&other).all(fits))
+    }
+
     fn type_outlives(&self, term: Term, shorter: Lifetime) -> bool {
         let Solver { terms, assumed, .. } = &self.solver;
         let shape = terms.shape(term);
         let is_enough = |&longer: &Lifetime| assumed.outlives(longer, shorter);
-        if assumed.types.iter().any(|(known, longer)| *known == shape && is_enough(longer)) {
+        if assumed
+            .types
+            .iter()
+            .any(|(known, longer)| self.may_be(term, *known) && is_enough(longer))
+        {
             return true;
         }
         let mut components = Vec::new();

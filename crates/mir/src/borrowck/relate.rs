@@ -12,6 +12,24 @@ use super::term::{Opening, Origin, Part, Term};
 impl Solver<'_> {
     /// A value of type `from` is put where `to` is wanted.
     pub fn assign(&mut self, from: Term, to: Term, cause: Cause) {
+        self.relate(from, to, Covariant, cause);
+    }
+
+    /// `as` between raw pointers keeps only what a `dyn` type's table of methods relies on.
+    pub fn cast_pointer(&mut self, from: Term, to: Term, cause: Cause) {
+        let targets = self.terms.type_part(from, 0).zip(self.terms.type_part(to, 0));
+        if let Some((own, other)) = targets
+            && let (TyKind::Dyn(a), TyKind::Dyn(b)) = (self.terms.kind(own), self.terms.kind(other))
+            && a.principal.is_some()
+            && a.principal == b.principal
+        {
+            let same = self.terms.intern(self.terms.shape(other), &self.terms.parts(own));
+            self.assign(same, other, cause);
+        }
+    }
+
+    /// Like `assign`, where a pointer to a `dyn` type was expected.
+    pub fn coerce(&mut self, from: Term, to: Term, cause: Cause) {
         let shape = self.terms.shape(to);
         let is_pointer = match shape.kind() {
             TyKind::Adt(adt, _) => adt.is_in_library(self.db),

@@ -37,6 +37,11 @@ impl Solver<'_> {
             self.require_bounds(found, &impl_args, cause);
             return Some((found, impl_args));
         }
+        if source == ImplSource::Builtin
+            && let [Part::Type(subject)] = *args
+        {
+            self.require_of_parts(def, subject, cause);
+        }
         if args.iter().any(|&arg| self.terms.part_has_lifetimes(arg)) {
             if self.is_call_trait(def) && self.call_built_in(&args, cause).is_some() {
                 return None;
@@ -188,6 +193,15 @@ impl Solver<'_> {
         let normal = self.normalize(shape);
         if normal == shape {
             return self.terms.intern(shape, &args);
+        }
+        // What holds for every lifetime must meet the type's own `where Self: 'a` for each.
+        let mut lifetimes = args.iter().filter_map(|part| part.as_lifetime());
+        if lifetimes.any(|it| self.terms.origin(it) == Origin::Placeholder) {
+            for &bound in decl::own_predicates(self.db, assoc) {
+                if let Predicate::Outlives(..) = bound {
+                    self.require(bound, &args, cause);
+                }
+            }
         }
         if !normal.flags().intersects(Flags::REGION | Flags::CLOSURE) {
             return self.fresh(normal);

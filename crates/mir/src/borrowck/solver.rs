@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use teras_hir::{Db, DefId, Site};
-use teras_ty::{Arg, OpaqueId, Predicate, Region, Ty, decl, traits};
+use teras_ty::{Arg, OpaqueId, Predicate, Region, Ty, TyKind, decl, traits};
 
 use super::goals::Goal;
 use super::term::{Lifetime, Origin, Part, Parts, Term, Terms};
@@ -68,7 +68,7 @@ pub(super) struct Assumptions {
     /// The first outlives the second.
     pub lifetimes: Vec<(Lifetime, Lifetime)>,
     /// Of parameters, associated types and `impl Trait`s.
-    pub types: Vec<(Ty, Lifetime)>,
+    pub types: Vec<(Term, Lifetime)>,
 }
 
 /// Work that is done once.
@@ -82,6 +82,7 @@ pub(super) struct Memo {
     pub alias_bounds: FxHashMap<Ty, Rc<[Predicate]>>,
     pub fields: FxHashMap<(Term, u32, u32), Term>,
     pub well_formed: FxHashSet<Term>,
+    pub written: FxHashSet<Term>,
 }
 
 pub(super) struct Solver<'a> {
@@ -150,6 +151,11 @@ impl<'a> Solver<'a> {
         for &predicate in predicates {
             if let Predicate::Outlives(longer, shorter) = predicate {
                 let cause = Why::Plain.at(Site::name(self.types.owner));
+                // A parameter that outlives every lifetime outlives `'static`.
+                let is_param =
+                    longer.as_type().is_some_and(|ty| matches!(ty.kind(), TyKind::Param(_)));
+                let is_any = is_param && matches!(shorter, Region::Bound { .. });
+                let shorter = if is_any { Region::Static } else { shorter };
                 let (longer, shorter) = self.instantiate_pair(longer, shorter, args, cause);
                 self.assume_outlives(longer, shorter);
             }

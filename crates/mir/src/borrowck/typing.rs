@@ -34,8 +34,6 @@ pub(super) struct Typing<'a> {
     pub loans: Vec<Loan<'a>>,
     /// The closures that the body makes.
     pub closures: Vec<(ExprId, Term)>,
-    /// The closures whose signature owes nothing to where they stand.
-    standalone: &'a rustc_hash::FxHashSet<ExprId>,
     /// What is made the result at the very end, in a function that returns an `impl Trait`.
     revealed_result: Option<Local>,
 }
@@ -46,12 +44,7 @@ pub(super) fn expr_of(site: Site) -> Option<ExprId> {
 
 impl<'a> Typing<'a> {
     /// `signature` has the types of the parameters and then of the result.
-    pub fn new(
-        mut solver: Solver<'a>,
-        names: &'a Names<'a>,
-        standalone: &'a rustc_hash::FxHashSet<ExprId>,
-        signature: &[Term],
-    ) -> Typing<'a> {
+    pub fn new(mut solver: Solver<'a>, names: &'a Names<'a>, signature: &[Term]) -> Typing<'a> {
         let body = &names.draft.body;
         let mut given = vec![None; body.locals.len()];
         for (&local, &term) in body.params.iter().chain([&body.result]).zip(signature) {
@@ -62,7 +55,7 @@ impl<'a> Typing<'a> {
             let term = given.unwrap_or_else(|| solver.fresh(decl.ty));
             if let Some((written, site)) = decl.written {
                 solver.ascribe(Part::Type(term), Arg::Type(written), Why::Annotation.at(site));
-                solver.require_well_formed(term, Why::Annotation.at(site));
+                solver.require_written(term, Why::Annotation.at(site));
             }
             locals.push(term);
         }
@@ -76,7 +69,7 @@ impl<'a> Typing<'a> {
             _ => None,
         });
         let (loans, closures) = (Vec::new(), Vec::new());
-        Typing { solver, names, body, locals, loans, closures, standalone, revealed_result }
+        Typing { solver, names, body, locals, loans, closures, revealed_result }
     }
 
     pub fn visit_blocks(&mut self, order: &[BlockId]) {
@@ -98,7 +91,7 @@ impl<'a> Typing<'a> {
         projections.iter().fold(whole, |base, step| self.step(base, step, site))
     }
 
-    fn step(&mut self, base: Term, step: &Projection, site: Site) -> Term {
+    pub fn step(&mut self, base: Term, step: &Projection, site: Site) -> Term {
         let (solver, cause) = (&mut self.solver, Why::Plain.at(site));
         if !step.ty.flags().intersects(Flags::REGION | Flags::CLOSURE) {
             return solver.fresh(step.ty);
@@ -126,8 +119,11 @@ impl<'a> Typing<'a> {
     fn operand(&mut self, operand: &Operand) -> Term {
         let site = operand.site;
         let (constant, ty) = match &operand.kind {
-            OperandKind::Copy(place) | OperandKind::Move(place) => {
-                return self.place(place.local, &place.projections, site);
+            OperandKind::Move(place) => return self.place(place.local, &place.projections, site),
+            OperandKind::Copy(place) => {
+                let term = self.place(place.local, &place.projections, site);
+                self.solver.require_copy(term, Why::Plain.at(site));
+                return term;
             }
             OperandKind::Constant(constant, ty) => (constant, *ty),
         };
@@ -173,6 +169,7 @@ impl<'a> Typing<'a> {
         }
         // An impl's items rely on its header being well formed.
         let (db, cause) = (self.solver.db, Why::Plain.at(site));
+        self.ascribe_owner(def, &args, site);
         match decl::generic_parent(db, def) {
             _ if !args.iter().any(|&arg| self.solver.terms.part_has_lifetimes(arg)) => {}
             Some(parent) if parent.kind(db) == DefKind::Impl => {
@@ -206,10 +203,16 @@ impl<'a> Typing<'a> {
         let cause = self.why_written(target).at(site);
         let mut to = self.place(target.local, &target.projections, site);
         if let Some(annotated) = self.annotated(value, self.solver.terms.shape(to), site) {
-            self.solver.assign(annotated, to, cause);
+            self.put(annotated, to, site, cause);
             to = annotated;
         }
         match value {
+            Rvalue::Use(operand) | Rvalue::Cast(CastKind::Scalar, operand, _)
+                if self.is_pointer_cast(operand, to, site) =>
+            {
+                let from = self.operand(operand);
+                self.solver.cast_pointer(from, to, cause);
+            }
             Rvalue::Use(operand) | Rvalue::Raise(operand, _) | Rvalue::Declassify(operand, _) => {
                 self.pass(operand, Some(to), cause);
             }
@@ -251,6 +254,7 @@ impl<'a> Typing<'a> {
                 let written = *inference.written_types.get(ty)?;
                 let term = self.solver.fresh(shape);
                 self.solver.ascribe(Part::Type(term), Arg::Type(written), cause);
+                self.solver.require_written(term, cause);
                 return Some(term);
             }
             (Expr::Call { callee, .. }, Rvalue::Aggregate(Aggregate::Adt { .. }, _)) => *callee,
@@ -260,13 +264,34 @@ impl<'a> Typing<'a> {
         let written = self.written_args(Some(path))?;
         let term = self.solver.fresh(shape);
         self.solver.ascribe_each(&self.solver.terms.parts(term), &written, cause);
+        self.solver.require_written(term, cause);
         Some(term)
+    }
+
+    /// Whether this is an `as` from one raw pointer to another.
+    fn is_pointer_cast(&self, operand: &Operand, to: Term, site: Site) -> bool {
+        let is_pointer = |kind| matches!(kind, TyKind::RawPtr(..));
+        is_pointer(self.solver.terms.kind(to))
+            && expr_of(site).is_some_and(|expr| {
+                matches!(self.names.store.exprs[expr], Expr::Cast { value, .. }
+                    if expr_of(operand.site) == Some(value)
+                        && self.names.inference.expr_types.get(value).is_some_and(|ty| is_pointer(ty.kind())))
+            })
     }
 
     fn pass(&mut self, operand: &Operand, to: Option<Term>, cause: Cause) {
         let from = self.operand(operand);
         if let Some(to) = to {
-            self.solver.assign(from, to, cause);
+            self.put(from, to, operand.site, cause);
+        }
+    }
+
+    /// The value of the expression at `source` goes where `to` is wanted.
+    fn put(&mut self, from: Term, to: Term, source: Site, cause: Cause) {
+        let coercions = &self.names.inference.object_coercions;
+        match expr_of(source).is_some_and(|expr| coercions.contains(&expr)) {
+            true => self.solver.coerce(from, to, cause),
+            false => self.solver.assign(from, to, cause),
         }
     }
 
@@ -274,7 +299,7 @@ impl<'a> Typing<'a> {
         let parts: Vec<Part> =
             lifetime.map(Part::Lifetime).into_iter().chain([Part::Type(pointee)]).collect();
         let pointer = self.solver.terms.intern(self.solver.terms.shape(to), &parts);
-        self.solver.assign(pointer, to, cause);
+        self.put(pointer, to, cause.site, cause);
     }
 
     /// The type of a place that is borrowed for `lifetime`, and whether that restricts its use. The
@@ -309,11 +334,19 @@ impl<'a> Typing<'a> {
                 Some(signature) => solver.assign(signature, to, cause),
                 None => solver.goals.push_back((Goal::Reify(from, to), cause)),
             },
-            (_, TyKind::RawPtr(_, own), TyKind::RawPtr(_, other)) if own != other => {}
+            (_, TyKind::RawPtr(_, own), TyKind::RawPtr(_, other)) if own != other => {
+                // A reference to an array, cast to a pointer to its first element.
+                let array = solver.terms.type_part(from, 0);
+                if matches!(own.kind(), TyKind::Array(element, _) if element == other)
+                    && let Some(element) = array.and_then(|it| solver.terms.type_part(it, 0))
+                {
+                    self.point_to(to, None, element, cause);
+                }
+            }
             (_, TyKind::RawPtr(..), TyKind::RawPtr(..))
             | (_, TyKind::FnPtr(_), TyKind::FnPtr(_)) => {
                 let same = solver.terms.intern(solver.terms.shape(to), &solver.terms.parts(from));
-                solver.assign(same, to, cause);
+                self.put(same, to, cause.site, cause);
             }
             _ => {}
         }
@@ -337,7 +370,7 @@ impl<'a> Typing<'a> {
             }
             TyKind::Closure(id, _) => {
                 self.closures.push((id.expr, to));
-                if self.standalone.contains(&id.expr) {
+                if !self.names.inference.expected_closures.contains(&id.expr) {
                     self.decide_signature(id.expr, to);
                 }
             }
@@ -350,6 +383,7 @@ impl<'a> Typing<'a> {
         let (def, generic_args, signature) = match *callee {
             Callee::Item { def, args, written } => {
                 let args = self.item_args(def, args, written, site);
+                self.ascribe_callee(def, &args, site);
                 let sig = decl::fn_sig(self.solver.db, def);
                 let all = sig.params.iter().chain([&sig.result]);
                 let terms = all.map(|&ty| self.solver.instantiate(ty, &args, plain)).collect();
@@ -372,7 +406,7 @@ impl<'a> Typing<'a> {
             && self.solver.terms.kind(given) != TyKind::Never
         {
             let to = self.place(result.local, &result.projections, site);
-            self.solver.assign(given, to, self.why_written(result).at(site));
+            self.put(given, to, site, self.why_written(result).at(site));
         }
         for term in signature {
             self.solver.require_well_formed(term, plain);

@@ -82,6 +82,7 @@ impl Builder<'_> {
                     let item = self.value(callee);
                     let evaluated = self.temporary(self.ty(item), self.site(item));
                     self.evaluate(evaluated, item);
+                    self.lifetimes.callees.insert(expr, evaluated);
                 }
                 let args = self.operands(expr, args);
                 match self.constructed_variant(callee) {

@@ -140,6 +140,9 @@ impl Builder<'_> {
             let kind = StatementKind::Assign(local.into(), Rvalue::Unknown);
             blocks[*entry].statements.insert(0, Statement { kind, site });
         }
+        for pattern in &mut self.lifetimes.patterns {
+            pattern.matched.take_if(|place| !redirect(place, redirections));
+        }
         self.pointers.retain(|_, pointee| match pointee {
             Pointee::Element(place) | Pointee::Target(place) => redirect(place, redirections),
             Pointee::Static(_) | Pointee::GuardVariable(_) => true,

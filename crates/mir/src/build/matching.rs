@@ -42,6 +42,7 @@ impl<'a> Builder<'a> {
         let place = self.scrutinee(scrutinee);
         let patterns: Vec<Pattern> =
             arms.iter().map(|arm| pattern::lower(self.cx, arm.pat, ty)).collect();
+        patterns.iter().for_each(|pattern| self.note_pattern(pattern, Some(&place)));
         self.check_arms(expr, site, ty, &place, arms, &patterns);
         if arms.is_empty() {
             // That it has no value is learnt by looking at it.
@@ -101,6 +102,7 @@ impl<'a> Builder<'a> {
             self.goto(join, site);
         }
         self.current = join;
+        self.note_format_args(target, expr, scrutinee.expr, &place);
     }
 
     /// Goes on in a new block. As far as the checks can tell, control may also go to any of `others`.
@@ -140,6 +142,7 @@ impl<'a> Builder<'a> {
         site: Site,
         refused: BlockId,
     ) {
+        self.note_pattern(pattern, Some(&place));
         let (mut candidates, mut entries) = (Vec::new(), Vec::new());
         for Alternative { tests, bindings } in self.alternatives(pattern, &place, site) {
             let matched = self.new_block();
@@ -167,6 +170,7 @@ impl<'a> Builder<'a> {
         self.require_irrefutable(pat, pattern, is_owned(&place));
         let mut alternatives = self.alternatives(pattern, &place, site);
         if alternatives.iter().skip(1).all(|other| other.bindings.is_empty()) {
+            self.note_pattern(pattern, Some(&place));
             alternatives.truncate(1);
             alternatives.into_iter().for_each(|only| self.bind_all(only.bindings, site));
         } else {

@@ -40,6 +40,7 @@ impl<'a> Builder<'a> {
             Expr::Match { scrutinee, .. }
                 if self.cx.store.desugared.get(expr) == Some(&Desugaring::Macro("format_args")) =>
             {
+                self.extended.insert(*scrutinee, extent);
                 vec![*scrutinee]
             }
             Expr::Match { arms, .. } => arms.iter().map(|arm| arm.body).collect(),
@@ -96,10 +97,10 @@ impl<'a> Builder<'a> {
         match self.constant(value) {
             Some(Constant::Item(def, args)) => {
                 return is_inert_type()
-                    || self.is_inert_value(&Pattern {
+                    || self.is_inert_value(&Pattern::new(
                         ty,
-                        kind: constant_pattern(self.cx, def, args, ty),
-                    });
+                        constant_pattern(self.cx, def, args, ty),
+                    ));
             }
             Some(_) => return true,
             None => {}

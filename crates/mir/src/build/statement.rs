@@ -70,7 +70,9 @@ impl<'a> Builder<'a> {
         }
         if let Some(written) = self.written(annotation) {
             self.annotate(&pattern, written);
+            self.note_type(&pattern, Some(written), None);
         }
+        self.note_pattern(&pattern, None);
         self.schedule_variables(scope, &pattern);
     }
 
@@ -117,10 +119,12 @@ impl<'a> Builder<'a> {
             (Some(binding), None) => self.define_variable(binding, value),
             (_, None) => {
                 let place = self.annotated_scrutinee(value, &pattern, written);
+                self.note_type(&pattern, written, Some(place.clone()));
                 self.bind_irrefutable(pat, &pattern, place, site);
             }
             (_, Some(else_target)) => {
                 let place = self.annotated_scrutinee(value, &pattern, written);
+                self.note_type(&pattern, written, Some(place.clone()));
                 let refused = self.new_block();
                 self.bind_refutable(&pattern, place, site, refused);
                 let bound = std::mem::replace(&mut self.current, refused);

@@ -20,7 +20,7 @@ use crate::types;
 const MAX_PARTS: usize = 256;
 
 pub(super) fn literal_pattern(store: &Store, expr: ExprId, ty: Ty) -> Option<PatternKind> {
-    let behind = |ty, kind| Some(PatternKind::Deref(Box::new(Pattern { ty, kind })));
+    let behind = |ty, kind| Some(PatternKind::Deref(Box::new(Pattern::new(ty, kind))));
     match (&store.exprs[expr], ty.kind()) {
         (Expr::Literal(Literal::Str(text)), TyKind::Ref(_, _, target)) => {
             let TyKind::Str = target.kind() else { return None };
@@ -31,7 +31,7 @@ pub(super) fn literal_pattern(store: &Store, expr: ExprId, ty: Ty) -> Option<Pat
             if types::array_len(target).is_some_and(|len| len != bytes.len() as u64) {
                 return None;
             }
-            let byte = |&byte: &u8| Pattern { ty, kind: scalar_pattern(u128::from(byte), ty) };
+            let byte = |&byte: &u8| Pattern::new(ty, scalar_pattern(u128::from(byte), ty));
             behind(target, exact_slice(bytes.iter().map(byte).collect()))
         }
         _ => Some(scalar_pattern(literal_bits(store, expr, ty)?, ty)),
@@ -61,7 +61,7 @@ pub(super) fn unfit_for_pattern(cx: &Context, constant: &Pattern) -> Option<Stri
     let equality =
         |ty| select(db, cx.def, TraitRef { def, args: cx.types.arguments_for(def, &[ty, ty]) });
     let mut reason = None;
-    constant.walk(&mut |&Pattern { ty, ref kind }| {
+    constant.walk(&mut |&Pattern { ty, ref kind, .. }| {
         let fault = match (ty.kind(), kind) {
             (TyKind::Adt(adt, _), _) if !adt.is_in_library(db) => match equality(ty) {
                 Some(ImplSource::Impl(source, _)) if source.is_derived(db) => return,
@@ -149,7 +149,7 @@ impl Reader<'_> {
             }
             _ => return None,
         };
-        Some(Pattern { ty, kind })
+        Some(Pattern::new(ty, kind))
     }
 
     fn variant_index(&self, path: ExprId, ty: Ty) -> Option<u32> {

@@ -1,6 +1,6 @@
 //! From written patterns to typed ones. What does not fit the scrutinee's type becomes `Broken`.
 
-use teras_hir::store::{BindingId, Expr, ExprId, Pat, PatId};
+use teras_hir::store::{BindingId, Expr, ExprId, Mutability, Pat, PatId};
 use teras_hir::{Code, Diagnostic, Node, Store};
 use teras_ty::infer::Value;
 use teras_ty::{Const, Fold, Ty, TyKind};
@@ -34,7 +34,11 @@ fn lower_behind(cx: &Context, pat: PatId, ty: Ty, derefs: usize) -> Pattern {
         collect_variables(cx.store, pat, &mut variables);
         PatternKind::Broken(variables)
     });
-    Pattern { ty, kind }
+    let written = match (ty.kind(), cx.inference.written_pat_args.get(&pat)) {
+        (TyKind::Adt(adt, _), Some(&args)) => Some(Ty::new(TyKind::Adt(adt, args))),
+        _ => None,
+    };
+    Pattern { ty, kind, written: written.map(|ty| (ty, cx.site(Node::Pat(pat)))) }
 }
 
 fn lower_kind(cx: &Context, pat: PatId, ty: Ty) -> Option<PatternKind> {
@@ -42,9 +46,18 @@ fn lower_kind(cx: &Context, pat: PatId, ty: Ty) -> Option<PatternKind> {
         Pat::Missing => return None,
         Pat::Wild => PatternKind::Wild,
         Pat::Bind { binding, subpattern } => {
-            let wild = || Pattern { ty, kind: PatternKind::Wild };
+            let wild = || Pattern::new(ty, PatternKind::Wild);
             let inner = Box::new(subpattern.map_or_else(wild, |inner| lower(cx, inner, ty)));
-            PatternKind::Bind { binding: *binding, by_ref: cx.binding_mode(pat, *binding), inner }
+            let by_ref = cx.binding_mode(pat, *binding);
+            if by_ref.is_some_and(|whole| borrows_against(&inner, whole)) {
+                let name = &cx.store.bindings[*binding].name;
+                let message = format!("`{name}` and a part of it are both borrowed, one mutably");
+                let error =
+                    Diagnostic::error(Code::BorrowConflict, cx.site(Node::Pat(pat)), message);
+                cx.report(error.with_help("bind the whole, and take the part from it afterwards"));
+                cx.mark_broken();
+            }
+            PatternKind::Bind { binding: *binding, by_ref, inner }
         }
         Pat::Literal(expr) => literal_pattern(cx.store, *expr, ty)?,
         Pat::Range { start, end, is_inclusive } => {
@@ -52,7 +65,7 @@ fn lower_kind(cx: &Context, pat: PatId, ty: Ty) -> Option<PatternKind> {
         }
         Pat::Path(_) => match *cx.inference.pat_paths.get(&pat)? {
             Value::Item(def, args) if !ty.has_error() => {
-                let pattern = Pattern { ty, kind: constant_pattern(cx, def, args, ty) };
+                let pattern = Pattern::new(ty, constant_pattern(cx, def, args, ty));
                 if let Some(reason) = unfit_for_pattern(cx, &pattern) {
                     let message = format!("`{}` cannot be a pattern: {reason}", def.name(cx.db));
                     let help = format!(
@@ -96,6 +109,14 @@ fn lower_kind(cx: &Context, pat: PatId, ty: Ty) -> Option<PatternKind> {
         Pat::Or(alternatives) => {
             PatternKind::Or(alternatives.iter().map(|&item| lower(cx, item, ty)).collect())
         }
+    })
+}
+
+/// Whether it borrows something that a borrow of the whole value rules out.
+fn borrows_against(pattern: &Pattern, whole: Mutability) -> bool {
+    pattern.any(|kind| {
+        matches!(*kind, PatternKind::Bind { by_ref: Some(part), .. }
+            if whole == Mutability::Mutable || part == Mutability::Mutable)
     })
 }
 

@@ -237,7 +237,15 @@ impl Checker<'_> {
             true => Expect::Type(param, origin),
             false => self.expect_maybe_unsized(hint, origin),
         };
+        // Rust does not see the bounds of an unknown type through the call that will give it.
+        let is_unforeseen = hint != param
+            && matches!(self.expr(arg), Expr::Closure { .. })
+            && self.is_unknown(hint)
+            && !self.expects_parameters(param);
         let found = self.check_expr(arg, expect);
+        if is_unforeseen {
+            self.out.expected_closures.remove(&arg);
+        }
         // The hint is only a guess: the result may still be coerced to what is expected of it.
         if let Expect::Type(hint, _) = expect
             && hint != param

@@ -56,6 +56,8 @@ impl Checker<'_> {
             is_broken = true;
         }
 
+        self.out.expected_closures.extend(expected.params.map(|_| expr));
+
         let mut types = Vec::with_capacity(params.len());
         for (index, &(_, written)) in params.iter().enumerate() {
             types.push(self.closure_type(written, expected.params.map(|it| it[index])));
@@ -96,6 +98,11 @@ impl Checker<'_> {
 
     pub fn closure_kind_of(&self, def: DefId) -> Option<ClosureKind> {
         ClosureKind::ALL.into_iter().find(|kind| self.is_lang(def, kind.lang_item()))
+    }
+
+    /// Whether a closure of this type would know its parameters.
+    pub fn expects_parameters(&mut self, ty: Ty) -> bool {
+        self.expected_closure(ty, 0).params.is_some()
     }
 
     fn expected_closure(&mut self, ty: Ty, arity: usize) -> ExpectedClosure {

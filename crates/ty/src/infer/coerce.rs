@@ -1,6 +1,6 @@
 //! Implicit conversions, and the common type of several branches.
 
-use teras_hir::store::{ExprId, Mutability};
+use teras_hir::store::{Expr, ExprId, Mutability};
 
 use super::autoderef::Autoderef;
 use super::checker::{Checker, Expect, Origin, at, reference, rewrite};
@@ -137,6 +137,9 @@ impl Checker<'_> {
             self.solve();
         }
         let (found, target) = (self.table.shallow(found), self.table.shallow(target));
+        if self.ends_in_object(target) && self.ends_in_object(found) {
+            self.note_object_coercion(expr);
+        }
         let single = |kind| Some(vec![Adjustment { kind, target }]);
         if found == target && !matches!(found.kind(), TyKind::Ref(..)) {
             return Some(Vec::new());
@@ -176,6 +179,31 @@ impl Checker<'_> {
             }
             _ => self.unify(found, target).then(Vec::new),
         }
+    }
+
+    /// Whether it is known by now to point to a `dyn` type, or to have one as its last argument.
+    fn ends_in_object(&mut self, ty: Ty) -> bool {
+        let last = match ty.kind() {
+            TyKind::Ref(_, _, target) | TyKind::RawPtr(_, target) => Some(target),
+            TyKind::Adt(_, args) => args.last().and_then(|arg| arg.as_type()),
+            _ => None,
+        };
+        last.map(|last| self.table.shallow(last))
+            .is_some_and(|last| matches!(last.kind(), TyKind::Dyn(_)) || self.ends_in_object(last))
+    }
+
+    /// A branch is evaluated straight into its place, so it is the one that is converted.
+    fn note_object_coercion(&mut self, expr: ExprId) {
+        if !self.out.object_coercions.insert(expr) {
+            return;
+        }
+        let branches = match self.expr(expr) {
+            Expr::Block { tail, .. } => tail.iter().copied().collect(),
+            Expr::If { then, otherwise, .. } => [*then].into_iter().chain(*otherwise).collect(),
+            Expr::Match { arms, .. } => arms.iter().map(|arm| arm.body).collect(),
+            _ => Vec::new(),
+        };
+        branches.into_iter().for_each(|branch| self.note_object_coercion(branch));
     }
 
     /// The dereferences that lead from a reference to a place of the wanted type.
@@ -278,6 +306,7 @@ impl Checker<'_> {
             branches.values.push(expr);
             for pointer in &mut self.closures.as_pointers[pointers..] {
                 pointer.first_branch = Some(branches.values[0]);
+                self.out.expected_closures.insert(pointer.closure);
             }
         }
     }

@@ -11,7 +11,7 @@ use super::written::align;
 use super::{Value, items};
 use crate::decl::{self, Variant};
 use crate::lower::{PathValue, hole_args};
-use crate::{Arg, Args, Fold, Ty, TyKind};
+use crate::{Arg, Args, Flags, Fold, Ty, TyKind};
 
 pub(super) struct Resolved {
     pub value: Value,
@@ -136,6 +136,11 @@ impl<'db> Checker<'db> {
                 self.resolve_associated(written, segment, path.scope, node)
             }
         };
+        if let Some(Resolved { value: Value::Variant { .. }, written: Some(written) }) = resolved
+            && let Node::Pat(pat) = node
+        {
+            self.out.written_pat_args.insert(pat, written);
+        }
         match resolved.as_ref().map(|it| it.value) {
             Some(Value::Item(def, args) | Value::Variant { adt: def, args, .. }) => {
                 self.require_bounds(def, args, node);
@@ -245,6 +250,11 @@ impl<'db> Checker<'db> {
             _ => {
                 let pattern = decl::type_of(self.db, candidate.container);
                 align(Arg::Type(pattern), Arg::Type(written), &mut written_parent);
+                if let Node::Expr(_, expr) = node
+                    && written.flags().intersects(Flags::WRITTEN)
+                {
+                    self.out.written_owners.insert(expr, written);
+                }
             }
         }
         let def = candidate.item;

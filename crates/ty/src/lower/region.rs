@@ -62,6 +62,7 @@ impl Lowering<'_> {
             None => self.elided_lifetime(site),
         };
         self.mentioned.push(lifetime);
+        self.offered.push(lifetime);
         match lifetime {
             Lifetime::Free(region) => region,
             Lifetime::Bound { binder, index } => match self.binders.len().checked_sub(binder + 1) {
@@ -145,10 +146,10 @@ impl Lowering<'_> {
         let mut offered = Vec::new();
         let types: List<Ty> = self.with_elision(elision, |this| {
             let lower = |&param| {
-                let first = this.mentioned.len();
+                let first = this.offered.len();
                 let ty = this.ty(param);
                 let mut own: Vec<Lifetime> = Vec::new();
-                for &lifetime in &this.mentioned[first..] {
+                for &lifetime in &this.offered[first..] {
                     let is_inner =
                         matches!(lifetime, Lifetime::Bound { binder, .. } if binder >= outer_binders);
                     if !is_inner && !own.contains(&lifetime) {
@@ -175,11 +176,15 @@ impl Lowering<'_> {
         result: Option<TypeId>,
     ) -> (List<Ty>, Ty) {
         let binder = self.binders.len().saturating_sub(1);
+        let outer_offers = self.offered.len();
         let (params, elision) = self.params(params, Elision::NewBound { binder });
-        let Some(written) = result else { return (params, Ty::unit()) };
-        let result = self.with_elision(elision, |this| this.ty(written));
-        self.check_bound_by_inputs(params, result, self.site(written));
-        (params, result)
+        let result = result.map(|written| {
+            let result = self.with_elision(elision, |this| this.ty(written));
+            self.check_bound_by_inputs(params, result, self.site(written));
+            result
+        });
+        self.offered.truncate(outer_offers);
+        (params, result.unwrap_or_else(Ty::unit))
     }
 
     /// A `for` lifetime in an output must be fixed by an input, or the output would be no one type.
@@ -203,11 +208,19 @@ impl Lowering<'_> {
         identity: impl FnOnce(u32) -> crate::Args,
     ) -> (List<Ty>, Ty) {
         let written: Vec<TypeId> = function.params.iter().map(|param| param.ty).collect();
-        let (params, mut elision) = self.params(&written, Elision::NewParam);
-        if function.has_self
-            && let Some(region) = written.first().and_then(|&ty| self.receiver_region(ty))
-        {
-            elision = Elision::To(Lifetime::Free(region));
+        let (receiver, others) =
+            written.split_at(usize::from(function.has_self).min(written.len()));
+        let (own, _) = self.params(receiver, Elision::NewParam);
+        let (others, mut elision) = self.params(others, Elision::NewParam);
+        let params = own.iter().chain(&*others).copied().collect();
+        let mut regions = Vec::new();
+        receiver.iter().for_each(|&ty| self.receiver_regions(ty, &mut regions));
+        regions.dedup();
+        match regions[..] {
+            [only] => elision = Elision::To(Lifetime::Free(only)),
+            [] if own.has_error() => elision = Elision::To(Lifetime::Free(Region::Erased)),
+            [] => {}
+            _ => elision = Elision::Ambiguous,
         }
         self.opaque_args = Some(identity(self.next_param));
         let result =
@@ -216,19 +229,29 @@ impl Lowering<'_> {
         (params, result.unwrap_or_else(Ty::unit))
     }
 
-    /// The lifetime of the reference through which a method takes `self`.
-    fn receiver_region(&self, id: TypeId) -> Option<Region> {
-        match &self.store.types[id] {
-            TypeRef::Ref { .. } => match self.recorded.iter().find(|entry| entry.0 == id)?.1.kind()
-            {
-                TyKind::Ref(region, ..) => Some(region),
-                _ => None,
-            },
-            TypeRef::Path(path) => path.segments.last()?.args.iter().find_map(|arg| match arg {
-                teras_hir::store::GenericArg::Type(inner) => self.receiver_region(*inner),
-                _ => None,
-            }),
-            _ => None,
+    /// The lifetimes of the references through which a method takes `self`.
+    fn receiver_regions(&self, id: TypeId, found: &mut Vec<Region>) {
+        let lowered = self.recorded.iter().find(|entry| entry.0 == id).map(|entry| entry.1.kind());
+        match (&self.store.types[id], lowered) {
+            (TypeRef::Ref { .. }, Some(TyKind::Ref(region, _, mut target))) => {
+                found.push(region);
+                let own = crate::decl::generic_parent(self.db, self.def)
+                    .map(|parent| crate::decl::type_of(self.db, parent));
+                while let TyKind::Ref(region, _, inner) = target.kind()
+                    && Some(target) != own
+                {
+                    found.push(region);
+                    target = inner;
+                }
+            }
+            (TypeRef::Path(path), _) => {
+                for arg in path.segments.last().iter().flat_map(|last| &last.args) {
+                    if let teras_hir::store::GenericArg::Type(inner) = arg {
+                        self.receiver_regions(*inner, found);
+                    }
+                }
+            }
+            _ => {}
         }
     }
 }

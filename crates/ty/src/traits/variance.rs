@@ -81,6 +81,10 @@ impl Solver<'_> {
                 Some(LangItem::PhantomData | LangItem::Box | LangItem::NonNull) => {
                     Variance::Covariant
                 }
+                _ if !adt.is_in_library(self.db) => Variance::Bivariant,
+                // Where the library's fields differ from Rust's, it says what Rust's give.
+                _ if adt.has_attr(self.db, "covariant") => Variance::Covariant,
+                _ if adt.has_attr(self.db, "invariant") => Variance::Invariant,
                 _ => Variance::Bivariant,
             };
             self.variances.insert(adt, vec![start; decl::generics(self.db, adt).params.len()]);
