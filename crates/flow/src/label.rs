@@ -44,8 +44,8 @@ const CONCRETE_LEVELS: [Level; 10] = [
     Level::System,
 ];
 
-/// Past this many related parameters, an ordering that the structural rules miss is refused.
-const MOST_ENUMERATED_PARAMS: usize = 5;
+/// Past this, an ordering that the structural rules miss is refused. Six parameters never reach it.
+const MOST_STEPS: u32 = 500_000;
 
 /// The order of labels inside one item, whose `where` clause it assumes.
 #[derive(Clone, Debug, Default)]
@@ -147,7 +147,7 @@ impl Order {
         })
     }
 
-    /// The lattice is not distributive, so the exact test tries each level for each parameter.
+    /// The lattice is not distributive, so the exact test searches the choices of levels.
     fn holds_for_every_choice(&self, lower: Level, upper: Level) -> bool {
         let mut params = params_of(&[lower, upper]);
         let mut relevant = Vec::new();
@@ -159,21 +159,75 @@ impl Order {
             collect_params(pair.0, &mut params);
             collect_params(pair.1, &mut params);
         }
-        if params.len() > MOST_ENUMERATED_PARAMS {
+        let values = vec![None; params.len()];
+        let goal = (lower, upper);
+        !Search { params, values, assumed: relevant, goal, steps: 0 }.may_refute(0)
+    }
+}
+
+/// Looks for levels that meet the assumptions and not the goal.
+struct Search {
+    params: Vec<Param>,
+    values: Vec<Option<Level>>,
+    assumed: Vec<(Level, Level)>,
+    goal: (Level, Level),
+    steps: u32,
+}
+
+impl Search {
+    /// Join and meet are monotone, so the extremes of the open parameters bound a level.
+    fn value(&self, level: Level, open: Level) -> Option<Level> {
+        evaluate(level, &|param| {
+            let position = self.params.iter().position(|known| *known == param)?;
+            Some(self.values[position].unwrap_or(open))
+        })
+    }
+
+    /// With the open parameters at `open` on the left, and at the other extreme on the right.
+    fn holds(&self, (lower, upper): (Level, Level), open: [Level; 2]) -> bool {
+        match (self.value(lower, open[0]), self.value(upper, open[1])) {
+            (Some(lower), Some(upper)) => is_below_concrete(lower, upper),
+            _ => true,
+        }
+    }
+
+    fn may_refute(&mut self, next: usize) -> bool {
+        const BEST: [Level; 2] = [Level::Public, Level::System];
+        self.steps += 1;
+        if self.holds(self.goal, [Level::System, Level::Public])
+            || !self.assumed.iter().all(|pair| self.holds(*pair, BEST))
+        {
             return false;
         }
-        let base = CONCRETE_LEVELS.len();
-        (0..base.pow(params.len() as u32)).all(|choice| {
-            let value_of = |param: Param| {
-                let position = params.iter().position(|known| *known == param)?;
-                Some(CONCRETE_LEVELS[choice / base.pow(position as u32) % base])
-            };
-            let holds = |(a, b)| match (evaluate(a, &value_of), evaluate(b, &value_of)) {
-                (Some(a), Some(b)) => is_below_concrete(a, b),
-                _ => true,
-            };
-            holds((lower, upper)) || !relevant.iter().copied().all(holds)
-        })
+        if next == self.params.len() || self.steps > MOST_STEPS {
+            return true;
+        }
+        let mut has_tried_fresh = false;
+        for level in CONCRETE_LEVELS {
+            // Products that nothing mentions are all alike.
+            let is_fresh = matches!(level, Level::Product(_)) && !self.mentions(level, next);
+            if is_fresh && std::mem::replace(&mut has_tried_fresh, true) {
+                continue;
+            }
+            self.values[next] = Some(level);
+            if self.may_refute(next + 1) {
+                return true;
+            }
+        }
+        self.values[next] = None;
+        false
+    }
+
+    fn mentions(&self, product: Level, chosen: usize) -> bool {
+        fn has(level: Level, part: Level) -> bool {
+            match level {
+                Level::Join(parts) | Level::Meet(parts) => parts.iter().any(|own| has(*own, part)),
+                _ => level == part,
+            }
+        }
+        let mut pairs = self.assumed.iter().chain([&self.goal]);
+        self.values[..chosen].contains(&Some(product))
+            || pairs.any(|&(a, b)| has(a, product) || has(b, product))
     }
 }
 
@@ -243,55 +297,4 @@ fn meet_concrete(a: Level, b: Level) -> Level {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn param(index: u32) -> Level {
-        Level::Param(Param { index, name: Interned::new(format!("L{index}").into()) })
-    }
-
-    fn join(a: Level, b: Level) -> Level {
-        Level::Join(Interned::new([a, b]))
-    }
-
-    fn meet(a: Level, b: Level) -> Level {
-        Level::Meet(Interned::new([a, b]))
-    }
-
-    #[test]
-    fn join_and_meet_are_the_least_and_greatest_bounds() {
-        let order = Order::default();
-        for a in CONCRETE_LEVELS {
-            for b in CONCRETE_LEVELS {
-                for c in CONCRETE_LEVELS {
-                    let above_both = order.is_below(a, c) && order.is_below(b, c);
-                    assert_eq!(order.is_below(order.join(a, b), c), above_both);
-                    let below_both = order.is_below(c, a) && order.is_below(c, b);
-                    assert_eq!(order.is_below(c, order.meet(a, b)), below_both);
-                }
-            }
-        }
-    }
-
-    #[test]
-    fn meet_does_not_distribute_over_join() {
-        let (a, b, c) = (param(0), param(1), param(2));
-        let (factored, spread) = (meet(a, join(b, c)), join(meet(a, b), meet(a, c)));
-        assert!(Order::default().is_below(spread, factored));
-        assert!(!Order::default().is_below(factored, spread));
-    }
-
-    #[test]
-    fn the_modular_law_holds_though_no_structural_rule_gives_it() {
-        let (a, b, c) = (param(0), param(1), param(2));
-        let order = Order { assumed: vec![(a, c)] };
-        assert!(order.is_below(meet(join(a, b), c), join(a, meet(b, c))));
-    }
-
-    #[test]
-    fn assumptions_chain_past_the_enumeration_limit() {
-        let order = Order { assumed: (0..9).map(|n| (param(n), param(n + 1))).collect() };
-        assert!(order.is_below(param(0), param(9)));
-        assert!(!order.is_below(param(9), param(0)));
-    }
-}
+mod tests;

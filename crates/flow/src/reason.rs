@@ -2,6 +2,7 @@
 
 use teras_hir::store::BindingId;
 use teras_hir::{DefId, Site};
+use teras_ty::Ty;
 
 /// Why an edge exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,6 +12,16 @@ pub struct Why {
     /// The expression whose value flows, if there is one.
     pub value: Option<Site>,
     pub step: Step,
+    /// The position around this one that keeps it from being covariant.
+    pub fixed_by: Option<Holder>,
+}
+
+/// A position in a type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Holder {
+    pub ty: Ty,
+    pub position: u32,
+    pub is_reversed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -25,6 +25,8 @@ pub enum EntryKind {
     Effect(Effect),
     /// With the cell's label in one dimension.
     Write(Option<Ty>, Dimension, Label),
+    /// Whatever a written `Atomic` or `Volatile` lets code write.
+    Stores,
     Param(Param),
     Dynamic,
     /// A call of a public sink, which is `IO` once the function's name is lost.
@@ -137,6 +139,7 @@ impl<'a> Reader<'a> {
             }
             Fact::Releases(owner, closure) => self.releases(owner, closure, noise),
             Fact::Write(written) => self.writes(written, noise),
+            Fact::MayStore => self.add(EntryKind::Stores, noise),
             Fact::Dynamic | Fact::TooLarge => self.add(EntryKind::Dynamic, noise),
             Fact::DropsDyn(ty) => self.dyn_destructor(ty, noise),
             Fact::Unbounded(_) => self.add(EntryKind::Supplied, noise),
@@ -316,6 +319,7 @@ impl Entry {
                     ty.map(|ty| crate::hover::with_label(&Order::default(), ty, *dimension, label)),
                 )]
             }
+            EntryKind::Stores => vec![Effect::Write(None)],
             EntryKind::Dynamic => DYNAMIC_EFFECTS.to_vec(),
             EntryKind::Sink => vec![Effect::Io],
             EntryKind::Param(param) => return vec![param.name.to_string()],
@@ -333,7 +337,7 @@ pub fn show(db: &dyn Db, entries: &[Entry]) -> String {
         EntryKind::Write(ty, dimension, label) => {
             !label.is_empty() || *dimension == Dimension::Level && !is_tainted(*ty)
         }
-        kind => *kind != EntryKind::Sink,
+        kind => !matches!(kind, EntryKind::Sink | EntryKind::Stores),
     });
     let (tails, effects): (Vec<_>, Vec<_>) =
         shown.partition(|entry| matches!(entry.kind, EntryKind::Param(_)));

@@ -43,6 +43,7 @@ lang_items! {
     ControlFlow = "control_flow", PhantomData = "phantom_data", UnsafeCell = "unsafe_cell",
     ManuallyDrop = "manually_drop", NonNull = "non_null", Sanitized = "sanitized",
     Pin = "pin",
+    Atomic = "atomic", Ordering = "ordering",
     Range = "range", RangeFrom = "range_from", RangeTo = "range_to", RangeFull = "range_full",
     RangeToInclusive = "range_to_inclusive",
     // Functions.

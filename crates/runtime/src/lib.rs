@@ -15,6 +15,7 @@ mod stack;
 mod streams;
 mod text;
 mod threads;
+mod volatile;
 
 pub use failure::{Failure, raise};
 pub use foreign::foreign_function;
@@ -41,6 +42,7 @@ pub fn function(name: &str) -> Option<usize> {
         "argument_count" => process::argument_count as *const (),
         "argument" => process::argument as *const (),
         "exit" => process::exit as *const (),
+        "copy_volatile" => volatile::copy as *const (),
         "monotonic_nanos" => process::monotonic_nanos as *const (),
         "system_nanos" => process::system_nanos as *const (),
         "sleep_nanos" => process::sleep_nanos as *const (),

@@ -61,6 +61,11 @@ impl MarkerEffect {
         matches!(self, Async | SessionOp | ChannelOp | CapabilityRevoke)
     }
 
+    /// Whether it is a kind of access to shared state. In a row, it and `Write` then cover each other.
+    pub fn is_access(self) -> bool {
+        matches!(self, MarkerEffect::Atomic | MarkerEffect::Volatile)
+    }
+
     /// Whether a `dyn` value without a row may have it.
     pub fn may_be_dynamic(self) -> bool {
         self != MarkerEffect::SecretAccess

@@ -104,7 +104,7 @@ impl<'db> Builder<'db> {
     pub fn new(db: &'db dyn Db, def: DefId, dimension: Dimension) -> Builder<'db> {
         let mut out = Constraints::default();
         let site = Site::name(def);
-        let why = out.graph.record(Why { site, value: None, step: Step::Link });
+        let why = out.graph.record(Why { site, value: None, step: Step::Link, fixed_by: None });
         Builder {
             db,
             def,
@@ -278,7 +278,7 @@ impl<'db> Builder<'db> {
     }
 
     fn because(&mut self, step: Step, value: Option<Site>) {
-        self.why = self.out.graph.record(Why { site: self.site, value, step });
+        self.why = self.out.graph.record(Why { site: self.site, value, step, fixed_by: None });
     }
 
     fn flow_all(&mut self, from: &[NodeId], to: NodeId) {

@@ -9,7 +9,7 @@ use super::written::Subst;
 use super::{Builder, LiftKind};
 use crate::graph::{Edge, NodeId, Nodes, Pass};
 use crate::label::Dimension;
-use crate::reason::Declared;
+use crate::reason::{Declared, Holder, Why};
 use crate::shape::ShapeId;
 use crate::usage::Reach;
 
@@ -65,9 +65,18 @@ impl Builder<'_> {
         self.relate_nodes(source.node, target.node, if is_slice { length } else { variance });
         self.relate_nodes(source.lent, target.lent, Variance::Invariant);
         let is_pointer = matches!(target.ty.kind(), TyKind::Ref(..) | TyKind::RawPtr(..));
-        for (from, (to, reach)) in source.parts.iter().zip(self.out.shapes.reached(self.db, to)) {
+        let outer = self.why;
+        let parts = source.parts.iter().zip(self.out.shapes.reached(self.db, to));
+        for (position, (from, (to, reach))) in (0..).zip(parts) {
             let inner = variance.then(reach);
+            if !reach.is_covariant() && variance != Variance::Invariant && *from != to {
+                let holder =
+                    Holder { ty: target.ty, position, is_reversed: reach.is_contravariant() };
+                let graph = &mut self.out.graph;
+                self.why = graph.record(Why { fixed_by: Some(holder), ..graph.why(outer) });
+            }
             self.relate_with_length(*from, to, inner, if is_pointer { variance } else { inner });
+            self.why = outer;
         }
     }
 

@@ -159,7 +159,8 @@ impl Leaks<'_> {
             Level::Meet(_) => Level::Public,
             level => level,
         };
-        let diagnostic = self.diagnostic(message, &chain, release, advice).with_label(label);
+        let mut diagnostic = self.diagnostic(message, &chain, release, advice).with_label(label);
+        diagnostic.related.extend(explain::why_against_the_data(db, graph, &path.edges));
         self.found.push(diagnostic);
     }
 
@@ -180,7 +181,12 @@ impl Leaks<'_> {
                     .to_string()
             }
             _ if path.edges.iter().all(|edge| edge.is_backward) => {
-                format!("and through this alias it could be written to {target}")
+                let holder = |edge: &Edge| self.solved.constraints.graph.why(edge.why).fixed_by;
+                if path.edges.iter().filter_map(holder).any(|holder| holder.is_reversed) {
+                    format!("and a caller could then pass it to {target}")
+                } else {
+                    format!("and through this alias it could be written to {target}")
+                }
             }
             _ if chain.is_choice => format!("so what is written to {target} here reveals it"),
             (_, None) if is_result && !is_alias => {

@@ -3,6 +3,7 @@
 mod declarations;
 mod deferred;
 mod leaks;
+mod orderings;
 mod quiet;
 mod releases;
 mod rows;
@@ -17,6 +18,7 @@ use crate::label::Dimension;
 pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     let mut found = Vec::new();
     declarations::check(db, def, &mut found);
+    orderings::check(db, def, &mut found);
     for dimension in [Dimension::Level, Dimension::Taint, Dimension::Row] {
         let Some(solved) = analysis(db, def, dimension) else { continue };
         if solved.constraints.is_too_large {

@@ -73,6 +73,7 @@ impl Allowed<'_> {
                 }
                 _ => false,
             }),
+            EntryKind::Stores => self.allows_effect(Effect::Write(None)),
             EntryKind::Param(param) => self.atoms.contains(&Atom::RowParam(*param)),
             EntryKind::Dynamic => is_dynamic(),
             EntryKind::Sink => self.is_functions_own || self.allows_effect(Effect::Io),
@@ -81,7 +82,14 @@ impl Allowed<'_> {
     }
 
     fn refusal(&self, db: &dyn Db, entries: &[Entry]) -> Option<(String, Noise)> {
-        let entry = entries.iter().find(|entry| !self.allows(entry))?;
+        let is_access = |entry: &Entry| matches!(entry.kind, EntryKind::Effect(Effect::Marker(marker, _)) if marker.is_access());
+        let names_access = entries.iter().any(|entry| is_access(entry) && self.allows(entry));
+        let names_write = self.effects().any(|effect| matches!(effect, Effect::Write(_)));
+        let is_covered = |entry: &Entry| match entry.kind {
+            EntryKind::Write(..) | EntryKind::Stores if names_access => true,
+            _ => is_access(entry) && names_write || self.allows(entry),
+        };
+        let entry = entries.iter().find(|entry| !is_covered(entry))?;
         let effect = match entry.kind {
             EntryKind::Dynamic | EntryKind::Supplied => {
                 "may have the effects `IO, Write, Sanitize`".to_string()
@@ -218,12 +226,13 @@ pub fn check_pointers(db: &dyn Db, def: DefId, solved: &Analysis, found: &mut Ve
                     .with_help(
                         "add the effect to that row; a `fn` pointer type without a row is pure",
                     );
-                found.push(explained(
-                    db,
-                    error,
-                    format!("but this {}", explain::noise_verb(db, &noise)),
-                    &noise,
-                ));
+                let at_use = format!("but this {}", explain::noise_verb(db, &noise));
+                let mut error = explained(db, error, at_use, &noise);
+                let path = solution.path(&constraints.graph, check.from, atom);
+                let edges = path.into_iter().flat_map(|path| path.edges).chain([*check]);
+                let edges: Vec<_> = edges.collect();
+                error.related.extend(explain::why_against_the_data(db, &constraints.graph, &edges));
+                found.push(error);
             }
         }
     }

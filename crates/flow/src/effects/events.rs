@@ -367,7 +367,7 @@ fn facts_of_row(db: &dyn Db, def: DefId, row: Row) -> Vec<Fact> {
         row.effects.iter().flat_map(|effect| facts_of_atom(def, Atom::Effect(*effect))).collect();
     if def.is_in_library(db) {
         // The library has no statics, so it writes only what it is given.
-        facts.retain(|fact| *fact != Fact::ReachesAnything);
+        facts.retain(|fact| !matches!(fact, Fact::ReachesAnything | Fact::MayStore));
     }
     facts
 }
@@ -380,6 +380,9 @@ pub fn facts_of_atom(def: DefId, atom: Atom) -> Vec<Fact> {
         Atom::Effect(Effect::Write(ty)) => vec![Fact::Write(ty.erase()), Fact::ReachesAnything],
         Atom::Effect(Effect::Declassify(levels)) => vec![Fact::Declassify(def, levels)],
         Atom::Effect(Effect::Sanitize(ty)) => vec![Fact::Sanitize(ty.erase())],
+        Atom::Effect(Effect::Marker(marker, args)) if marker.is_access() => {
+            vec![Fact::Marker(marker, args), Fact::MayStore]
+        }
         Atom::Effect(Effect::Marker(marker, args)) => vec![Fact::Marker(marker, args)],
         Atom::RowParam(param) => vec![Fact::RowParam(param)],
         Atom::Dynamic => vec![Fact::Dynamic],

@@ -59,6 +59,8 @@ pub enum Fact {
     Releases(DefId, Option<ExprId>),
     /// It writes shared state of this erased type.
     Write(Option<Ty>),
+    /// A row has `Atomic` or `Volatile`, and does not say what is written.
+    MayStore,
     /// It can reach shared state that its types do not show.
     ReachesAnything,
     /// It gets a value of this type from a static, or from code that is not known.
@@ -88,8 +90,8 @@ impl Fact {
     pub fn is_loud(&self) -> bool {
         use Fact::*;
         match self {
-            Io | Blocking | Sink(_) | Dynamic | DropsDyn(_) | Unbounded(_) | MayMutate
-            | RowParam(_) | TooLarge => true,
+            Io | Blocking | MayStore | Sink(_) | Dynamic | DropsDyn(_) | Unbounded(_)
+            | MayMutate | RowParam(_) | TooLarge => true,
             Marker(marker, _) => marker.is_loud(),
             Sanitize(_) | Declassify(..) | Releases(..) | Write(_) | ReachesAnything
             | Static(_) | Inspects(_) | Exposes(_) | Deferred(_) | RunsClosure(_) => false,

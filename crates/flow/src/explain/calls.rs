@@ -21,6 +21,7 @@ pub fn noise_verb(db: &dyn Db, noise: &Noise) -> String {
     let library_module = writer.filter(|def| def.is_in_library(db)).map(|def| def.module(db));
     match noise.fact {
         Fact::Io => "does I/O".to_string(),
+        Fact::MayStore => "may write shared state".to_string(),
         Fact::Blocking => "may block".to_string(),
         Fact::Marker(marker, _) => marker.verb().to_string(),
         Fact::Sink(def)

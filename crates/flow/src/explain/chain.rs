@@ -5,6 +5,8 @@ use teras_hir::diagnostic::Node;
 use teras_hir::signature::SignatureKind;
 use teras_hir::store::{BindingId, Desugaring, Expr};
 use teras_hir::{Db, DefId, Related, Site, signature};
+use teras_ty::subtype::why_not_covariant;
+use teras_ty::traits::variance::Variance;
 use teras_ty::{Fold, decl};
 
 use super::names::{self, atom_name, callee_name, declared_site, describe_place};
@@ -58,6 +60,16 @@ pub fn chain_to_use(db: &dyn Db, graph: &Graph, path: &Path, fallback: Site) -> 
         candidates,
         steps: teller.steps,
     }
+}
+
+/// Where a label runs from the expected type to the given one, what makes it do so.
+pub fn why_against_the_data(db: &dyn Db, graph: &Graph, edges: &[Edge]) -> Option<Related> {
+    // Data that is written through an alias needs no lesson on variance.
+    let mut whys = edges.iter().take_while(|edge| edge.is_backward).map(|edge| graph.why(edge.why));
+    let (why, holder) = whys.find_map(|why| Some((why, why.fixed_by?)))?;
+    let variance = if holder.is_reversed { Variance::Contravariant } else { Variance::Invariant };
+    let message = why_not_covariant(db, holder.ty, holder.position as usize, variance)?;
+    Some(Related { site: why.value.unwrap_or(why.site), message })
 }
 
 struct Teller<'a> {

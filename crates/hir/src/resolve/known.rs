@@ -9,7 +9,7 @@ const SECURITY_TERMS: &str = "Labeled Tainted Combined Public Internal Session U
     Menara Gapura Zirah Benteng Sandi IO Blocking Write Declassify Sanitize";
 
 /// What the specification puts in the prelude, for as long as the library lacks it.
-const PLANNED: &str = "Lazy Zeroize \
+const PLANNED: &str = "Zeroize \
     Secret SecretRef SecretCell SecretMutex SecretRwLock SecretAccess secret_scope Zeroizing \
     ConstantTime ConstantTimeOps ConstantTimeEq CtBool ct_select \
     SpeculationSafe SpeculationBarrier speculation_barrier \
@@ -20,8 +20,6 @@ const PLANNED: &str = "Lazy Zeroize \
     HtmlScript HtmlStyle HtmlUrl SqlIdentifier SqlValue JsonKey JsonValue UrlPath UrlQuery \
     UrlFragment HeaderName HeaderValue FilePath CommandArg \
     Handler Async Future block_on CapabilityUse SessionOp ProductOp \
-    Atomic AtomicPtr AtomicCell Fence Volatile Relaxed Acquire Release AcqRel SeqCst fence \
-    compiler_fence \
     Cap FileReadCap FileWriteCap FileReadWriteCap FileAppendCap FileCreateCap FileDeleteCap \
     NetworkCap NetworkConnectCap NetworkListenCap ProductCap RootCapability RevocableCap \
     TimeBoundCap ScopedCap DelegatedCap Principal read_file write_file append_file create_file \
@@ -31,7 +29,7 @@ const PLANNED: &str = "Lazy Zeroize \
 
 /// Parts of Rust's library that are planned, or that need an authority no program has yet.
 const PLANNED_IN_LIBRARY: &str = "future task fs net env process os \
-    path io ffi panic Atomic AtomicPtr park park_timeout Command File";
+    path io ffi panic park park_timeout Command File";
 
 pub(crate) const MACROS: &str = "print println eprint eprintln format format_args write writeln vec \
     matches panic todo unimplemented unreachable assert assert_eq assert_ne debug_assert \

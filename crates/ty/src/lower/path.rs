@@ -1,9 +1,9 @@
 //! Paths in types, expressions and patterns.
 
 use teras_hir::resolve::{Namespace, Resolution, ResolveError, path_error, resolve_path};
-use teras_hir::signature::ParamKind;
+use teras_hir::signature::{IndexKind, ParamKind};
 use teras_hir::store::{GenericArg, Path, PathRoot, Segment, TypeId, TypeRef};
-use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Site, lang_item};
+use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, LangItem, Site, lang_item};
 
 use super::Lowering;
 use super::args::{Omitted, count};
@@ -140,6 +140,16 @@ impl<'a> Lowering<'a> {
             self.forbid_args(segment, site);
             let ty = decl::const_param_type(self.db, self.def, found.param.index as usize);
             return PathValue::ConstParam(found.param, ty);
+        }
+        if let Some(segment) = lone_segment(path)
+            && let Some(found) = self.find_param(&segment.name)
+            && found.kind == ParamKind::Index(IndexKind::Ordering)
+            && let Some(marker) = lang_item(self.db, LangItem::MemoryOrdering)
+            && let Some(&value) = marker.children(self.db).first()
+        {
+            self.forbid_args(segment, site);
+            let own = Arg::Type(Ty::new(TyKind::Param(found.param)));
+            return PathValue::Item(value, Args::from_slice(&[own]));
         }
         self.expression_path(path, Namespace::Value, site).unwrap_or(PathValue::Error)
     }

@@ -1,5 +1,6 @@
 //! Why a position inside a type is invariant or reversed.
 
+use teras_hir::signature::ParamKind;
 use teras_hir::store::Mutability;
 use teras_hir::{Db, DefId, LangItem};
 
@@ -40,7 +41,9 @@ pub fn why_not_covariant(
 /// What the type does with the parameter, for which `$` stands.
 fn cause(db: &dyn Db, adt: DefId, position: usize, variance: Variance) -> String {
     if adt.is_in_library(db) {
+        let kind = decl::generics(db, adt).params.get(position).map(|param| param.kind);
         return match variance {
+            _ if kind != Some(ParamKind::Type) => "relies on $ in both directions".into(),
             Variance::Contravariant => "only accepts $".into(),
             _ if shares(db, adt, 8) => "lets every alias read and write $".into(),
             _ => "is invariant in $".into(),
