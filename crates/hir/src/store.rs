@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use la_arena::{Arena, ArenaMap, Idx};
 use rustc_hash::FxHashSet;
+pub use teras_syntax::ast::Operator as BinaryOp;
 
 use crate::diagnostic::Diagnostic;
 use crate::ids::{Db, DefId, Name};
@@ -246,26 +247,6 @@ pub enum UnaryOp {
 pub enum LogicalOp {
     And,
     Or,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum BinaryOp {
-    Add,
-    Sub,
-    Mul,
-    Div,
-    Rem,
-    BitAnd,
-    BitOr,
-    BitXor,
-    Shl,
-    Shr,
-    Eq,
-    Ne,
-    Lt,
-    Le,
-    Gt,
-    Ge,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -90,20 +90,8 @@ impl Statement {
                 return visit(whole(AccessKind::StorageDead, *local));
             }
         };
+        value.operands().for_each(|operand| operand.accesses(visit));
         match value {
-            Rvalue::Use(operand)
-            | Rvalue::Unary(_, operand)
-            | Rvalue::Cast(_, operand, _)
-            | Rvalue::Repeat(operand)
-            | Rvalue::Raise(operand, _)
-            | Rvalue::Declassify(operand, _) => operand.accesses(visit),
-            Rvalue::Binary(_, left, right) => {
-                left.accesses(visit);
-                right.accesses(visit);
-            }
-            Rvalue::Aggregate(_, operands) => {
-                operands.iter().for_each(|operand| operand.accesses(visit));
-            }
             Rvalue::Borrow(kind, place) => {
                 visit(Access::new(AccessKind::Borrow(*kind), place, site))
             }
@@ -113,7 +101,7 @@ impl Statement {
             Rvalue::VariantIndex(place) | Rvalue::Len(place) => {
                 visit(Access::new(AccessKind::Inspect, place, site));
             }
-            Rvalue::Unknown => {}
+            _ => {}
         }
         visit(Access::new(AccessKind::Write, target, site));
     }
@@ -194,5 +182,26 @@ impl Block {
     pub(crate) fn places_mut(&mut self, mut visit: impl FnMut(&mut Place)) {
         self.statements.iter_mut().for_each(|statement| statement.places_mut(&mut visit));
         self.terminator.places_mut(&mut visit);
+    }
+}
+
+impl Rvalue {
+    pub fn operands(&self) -> impl Iterator<Item = &Operand> {
+        let (first, rest) = match self {
+            Rvalue::Use(operand)
+            | Rvalue::Unary(_, operand)
+            | Rvalue::Cast(_, operand, _)
+            | Rvalue::Repeat(operand)
+            | Rvalue::Raise(operand, _)
+            | Rvalue::Declassify(operand, _) => (Some(operand), &[][..]),
+            Rvalue::Binary(_, left, right) => (Some(left), std::slice::from_ref(right)),
+            Rvalue::Aggregate(_, operands) => (None, &operands[..]),
+            Rvalue::Borrow(..)
+            | Rvalue::RawBorrow(..)
+            | Rvalue::VariantIndex(_)
+            | Rvalue::Len(_)
+            | Rvalue::Unknown => (None, &[][..]),
+        };
+        first.into_iter().chain(rest)
     }
 }

@@ -4,9 +4,9 @@ use std::iter::zip;
 
 use teras_hir::diagnostic::{Node, Part};
 use teras_hir::resolve::Namespace;
-use teras_hir::signature::{ParamKind, SignatureKind};
+use teras_hir::signature::SignatureKind;
 use teras_hir::{Db, DefId, DefKind, Site, signature};
-use teras_ty::{Arg, Args, Fold, Region, Ty, decl};
+use teras_ty::{Args, Fold, Region, Ty, decl, traits};
 
 use super::Builder;
 use super::written::{Plain, Position};
@@ -18,14 +18,8 @@ pub fn implemented_item(db: &dyn Db, def: DefId) -> Option<(DefId, Args)> {
     let header = decl::impl_trait_ref(db, parent)?;
     let declared = decl::associated_item(db, header.def, def.name(db), Namespace::Value)?;
     let generics = decl::generics(db, def);
-    let own = generics.identity.iter().skip(generics.parent_count).copied();
-    let mut own = own.filter(|arg| !matches!(arg, Arg::Region(_)));
-    let params = decl::generics(db, declared).params.iter().skip(header.args.len());
-    let rest = params.map(|param| match param.kind {
-        ParamKind::Lifetime => Arg::Region(Region::Erased),
-        _ => own.next().unwrap_or(Arg::Erased),
-    });
-    let args = header.args.iter().copied().chain(rest).collect();
+    let args =
+        traits::rebase(db, declared, &header.args, &generics.identity[generics.parent_count..]);
     (declared.kind(db) == def.kind(db)).then_some((declared, args))
 }
 

@@ -42,8 +42,7 @@ pub fn actions(db: &dyn Db, def: DefId, closure: Option<ExprId>) -> Vec<(Site, A
                     ) => hiding(operand.ty(body), *shown),
                     _ => shows_address(body, value).filter(|_| !def.is_in_library(db)),
                 };
-                let statics =
-                    operands(value).into_iter().filter_map(|operand| used_static(db, operand));
+                let statics = value.operands().filter_map(|operand| used_static(db, operand));
                 let exposed = match own {
                     Some(Action::Hides(hidden, shown)) if hidden.has_params() => {
                         exposed_by_object(db, hidden, shown)
@@ -174,24 +173,6 @@ pub fn holds_rows(db: &dyn Db, ty: Ty) -> bool {
     })
 }
 
-fn operands(value: &Rvalue) -> Vec<&Operand> {
-    match value {
-        Rvalue::Use(operand)
-        | Rvalue::Unary(_, operand)
-        | Rvalue::Cast(_, operand, _)
-        | Rvalue::Repeat(operand)
-        | Rvalue::Raise(operand, _)
-        | Rvalue::Declassify(operand, _) => vec![operand],
-        Rvalue::Binary(_, left, right) => vec![left, right],
-        Rvalue::Aggregate(_, operands) => operands.iter().collect(),
-        Rvalue::Borrow(..)
-        | Rvalue::RawBorrow(..)
-        | Rvalue::VariantIndex(_)
-        | Rvalue::Len(_)
-        | Rvalue::Unknown => Vec::new(),
-    }
-}
-
 /// The types within a type that hold shared state.
 pub(super) fn shared_parts(db: &dyn Db, ty: Ty) -> Vec<Ty> {
     let mut found = Vec::new();
@@ -209,8 +190,7 @@ pub(super) fn shared_parts(db: &dyn Db, ty: Ty) -> Vec<Ty> {
 fn used_static(db: &dyn Db, operand: &Operand) -> Option<Action> {
     match operand.kind {
         OperandKind::Constant(Constant::Static(_) | Constant::Item(..), ty) => {
-            let mut shares = |ty: Ty| matches!(ty.kind(), TyKind::Adt(adt, _) if usage::contents(db, adt).shares);
-            ty.any_type(&mut shares).then_some(Action::Does(Fact::Static(ty)))
+            (!shared_parts(db, ty).is_empty()).then_some(Action::Does(Fact::Static(ty)))
         }
         _ => None,
     }

@@ -11,7 +11,7 @@ use crate::lower::control::Target;
 use crate::lower::patterns::Variables;
 use crate::lower::{Lowerer, Origin, mutability};
 use crate::store::{
-    Arm, BinaryOp, Desugaring, Expr, ExprId, Literal, LogicalOp, Pat, PatId, Statement, UnaryOp,
+    Arm, Desugaring, Expr, ExprId, Literal, LogicalOp, Pat, PatId, Statement, UnaryOp,
 };
 
 impl Lowerer<'_> {
@@ -317,10 +317,8 @@ impl Lowerer<'_> {
         let lowered = match op {
             ast::BinaryOp::And => Expr::Logical { op: LogicalOp::And, left, right },
             ast::BinaryOp::Or => Expr::Logical { op: LogicalOp::Or, left, right },
-            ast::BinaryOp::Plain(op) => Expr::Binary { op: operator(op), left, right },
-            ast::BinaryOp::Assign(op) => {
-                Expr::Assign { op: op.map(operator), target: left, value: right }
-            }
+            ast::BinaryOp::Plain(op) => Expr::Binary { op, left, right },
+            ast::BinaryOp::Assign(op) => Expr::Assign { op: op, target: left, value: right },
         };
         self.alloc_expr(lowered, range)
     }
@@ -428,27 +426,5 @@ pub(super) fn field_name(field: &ast::FieldInit) -> Option<Name> {
         (Some(name), _) => Some(name.text()),
         (None, Some(ast::Expr::PathExpr(it))) => Some(it.path()?.as_single_name()?.text()),
         (None, _) => None,
-    }
-}
-
-fn operator(op: ast::Operator) -> BinaryOp {
-    use ast::Operator as Op;
-    match op {
-        Op::Add => BinaryOp::Add,
-        Op::Sub => BinaryOp::Sub,
-        Op::Mul => BinaryOp::Mul,
-        Op::Div => BinaryOp::Div,
-        Op::Rem => BinaryOp::Rem,
-        Op::BitAnd => BinaryOp::BitAnd,
-        Op::BitOr => BinaryOp::BitOr,
-        Op::BitXor => BinaryOp::BitXor,
-        Op::Shl => BinaryOp::Shl,
-        Op::Shr => BinaryOp::Shr,
-        Op::Eq => BinaryOp::Eq,
-        Op::Ne => BinaryOp::Ne,
-        Op::Lt => BinaryOp::Lt,
-        Op::Le => BinaryOp::Le,
-        Op::Gt => BinaryOp::Gt,
-        Op::Ge => BinaryOp::Ge,
     }
 }

@@ -45,6 +45,16 @@ impl<'db> Machine<'db> {
             return self.inferred(frame, types.expr_paths.get(&expr));
         }
         let is_struct = matches!(frame.store.exprs[expr], Expr::Struct { .. });
+        self.named_without_types(frame, path, is_struct, site)
+    }
+
+    pub(super) fn named_without_types(
+        &mut self,
+        frame: &Frame<'db>,
+        path: &'db Path,
+        is_struct: bool,
+        site: Site,
+    ) -> Flow<Named> {
         let path = frame.lowered(self.db, |lowering| {
             if is_struct {
                 lowering.struct_path(path, site)

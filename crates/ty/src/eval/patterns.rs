@@ -49,14 +49,7 @@ impl<'db> Machine<'db> {
             return self.inferred(frame, types.pat_paths.get(&pat));
         }
         let is_struct = matches!(frame.store.pats[pat], Pat::Struct { .. });
-        let path = frame.lowered(self.db, |lowering| {
-            if is_struct {
-                lowering.struct_path(path, site)
-            } else {
-                lowering.value_path(path, site)
-            }
-        })?;
-        self.named_by(site, path)
+        self.named_without_types(frame, path, is_struct, site)
     }
 
     /// Binds the pattern's variables as far as it matches.
