@@ -4,6 +4,7 @@ mod cases;
 mod client;
 mod command;
 mod features;
+mod noninterference;
 mod protocol;
 mod running;
 mod support;
