@@ -8,6 +8,7 @@ pub mod decl;
 pub mod display;
 mod eval;
 pub mod fold;
+pub mod inclusion;
 pub mod infer;
 mod intern;
 pub mod level;
