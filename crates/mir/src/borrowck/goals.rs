@@ -91,6 +91,15 @@ impl Solver<'_> {
         }
     }
 
+    /// Requires the trait that declares an associated type, which has these arguments.
+    pub fn require_trait_of(&mut self, assoc: DefId, args: &[Part], cause: Cause) {
+        if let Some(owner) = assoc.parent(self.db)
+            && let Some(args) = args.get(..decl::generics(self.db, owner).params.len())
+        {
+            self.require_trait(owner, args.into(), cause);
+        }
+    }
+
     fn require_projection(
         &mut self,
         assoc: DefId,

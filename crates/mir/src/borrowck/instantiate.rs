@@ -107,6 +107,9 @@ impl<'s, 'a> Instance<'s, 'a> {
         let parts = &self.stack[first..];
         let term = match (ty.kind(), self.written) {
             (TyKind::Projection(assoc, _), Some((_, cause))) => {
+                if cause.why == Why::Annotation && self.depth == 0 {
+                    self.solver.require_trait_of(assoc, parts, cause);
+                }
                 self.solver.project(assoc, parts.into(), cause)
             }
             (TyKind::Opaque(id, _), Some((_, Cause { why: Why::Promise, .. })))
@@ -284,7 +287,9 @@ impl Solver<'_> {
             if is_same_kind {
                 self.ascribe_each(&self.terms.parts(term), &written_parts(ty), cause);
             }
-        } else if self.terms.part_has_lifetimes(part) {
+        } else if self.terms.part_has_lifetimes(part)
+            || written.flags().intersects(Flags::PROJECTION)
+        {
             let identity = self.identity.clone();
             let wanted = Instance::new(self, &identity, cause).part(written);
             self.terms.align(part, wanted);

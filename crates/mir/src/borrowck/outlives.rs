@@ -1,13 +1,13 @@
 //! What it takes for a type to outlive a lifetime, to be well formed, and to be dropped.
 
 use rustc_hash::FxHashSet;
-use teras_hir::{LangItem, Site};
-use teras_ty::{Predicate, TyKind, decl};
+use teras_hir::{DefId, LangItem, Site};
+use teras_ty::{Arg, Predicate, Region, TyKind, decl};
 
 use super::implied::outlives_bounds;
 use super::instantiate::Instance;
 use super::solver::{Cause, Solver, TypeOutlives, Why};
-use super::term::{Lifetime, Part, Term};
+use super::term::{Binding, Lifetime, Part, Term};
 
 /// Only a type that holds itself with growing arguments has more parts to drop.
 const MAX_DROPPED_PARTS: usize = 2_000;
@@ -83,7 +83,7 @@ impl Solver<'_> {
         let args = self.terms.parts(alias);
         let mut found = Vec::new();
         for &bound in self.alias_bounds(alias).iter() {
-            let Predicate::Outlives(teras_ty::Arg::Type(subject), region) = bound else { continue };
+            let Predicate::Outlives(Arg::Type(subject), region) = bound else { continue };
             let is_about_alias = match (subject.kind(), self.terms.kind(alias)) {
                 (TyKind::Opaque(own, _), TyKind::Opaque(other, _)) => own == other,
                 (TyKind::Projection(own, _), TyKind::Projection(other, _)) => own == other,
@@ -135,19 +135,35 @@ impl Solver<'_> {
         self.require_well_formed(term, cause);
         let mut pending = vec![term];
         while let Some(term) = pending.pop() {
-            if self.terms.has_lifetimes(term)
-                && self.terms.under_binder(term).is_empty()
-                && self.memo.written.insert(term)
-            {
+            if self.terms.has_lifetimes(term) && self.memo.written.insert(term) {
                 let parts = self.terms.parts(term);
                 match self.terms.kind(term) {
                     TyKind::Adt(adt, _) => self.require_bounds(adt, &parts, cause),
-                    TyKind::Closure(..) | TyKind::FnDef(..) | TyKind::Opaque(..) => continue,
+                    TyKind::Dyn(object) => {
+                        if let Some(&own) = parts.last()
+                            && object.principal.is_some_and(|it| self.demands_static(it.0))
+                        {
+                            self.require_outlives(own, Lifetime::STATIC, cause);
+                        }
+                        continue;
+                    }
+                    TyKind::FnPtr(_)
+                    | TyKind::Closure(..)
+                    | TyKind::FnDef(..)
+                    | TyKind::Opaque(..) => {
+                        continue;
+                    }
                     _ => {}
                 }
                 pending.extend(parts.iter().filter_map(|part| part.as_type()));
             }
         }
+    }
+
+    /// Whether the trait says `Self: 'static`.
+    fn demands_static(&self, trait_def: DefId) -> bool {
+        let own = Arg::Type(decl::type_of(self.db, trait_def));
+        decl::implied_bounds(self.db, trait_def).contains(&Predicate::Outlives(own, Region::Static))
     }
 
     /// What must outlive what for the type to have values at all.
@@ -163,7 +179,19 @@ impl Solver<'_> {
         }
         let parts = self.terms.parts(term);
         match self.terms.kind(term) {
-            TyKind::FnPtr(_) | TyKind::Dyn(_) | TyKind::Closure(..) | TyKind::FnDef(..) => return,
+            TyKind::Closure(..) | TyKind::FnDef(..) => return,
+            TyKind::FnPtr(_) | TyKind::Dyn(_) => {
+                for &part in parts.iter() {
+                    let mut is_free = true;
+                    self.terms.walk(part, 0, &mut |lifetime, _| {
+                        is_free &= self.terms.binding(lifetime) == Binding::Free;
+                    });
+                    if let Some(inner) = part.as_type().filter(|_| is_free) {
+                        self.conditions(inner, cause, seen, found);
+                    }
+                }
+                return;
+            }
             TyKind::Adt(adt, _) => {
                 for &(longer, shorter) in outlives_bounds(self.db, adt) {
                     found.push(self.instantiate_pair(longer, shorter, &parts, cause));

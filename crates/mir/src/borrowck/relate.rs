@@ -1,5 +1,6 @@
 //! Subtyping, and the conversions that keep a value's borrows.
 
+use teras_hir::DefId;
 use teras_hir::store::Mutability;
 use teras_ty::traits::variance::Variance::{self, *};
 use teras_ty::traits::variance::region_variances;
@@ -32,7 +33,7 @@ impl Solver<'_> {
     pub fn coerce(&mut self, from: Term, to: Term, cause: Cause) {
         let shape = self.terms.shape(to);
         let is_pointer = match shape.kind() {
-            TyKind::Adt(adt, _) => adt.is_in_library(self.db),
+            TyKind::Adt(adt, _) => adt.is_in_library(self.db) && !self.is_lock_guard(adt),
             kind => matches!(kind, TyKind::Ref(..) | TyKind::RawPtr(..)),
         };
         if is_pointer && shape == self.terms.shape(from) && self.is_last_part_object(to) {
@@ -40,6 +41,12 @@ impl Solver<'_> {
         } else {
             self.relate(from, to, Covariant, cause);
         }
+    }
+
+    /// It refers to the lock around its value, and is no pointer to that.
+    fn is_lock_guard(&self, adt: DefId) -> bool {
+        let mut fields = decl::variants(self.db, adt).iter().flat_map(|it| &it.fields);
+        fields.any(|field| matches!(field.1.kind(), TyKind::Ref(_, _, to) if to.has_params()))
     }
 
     /// Whether the last part is a `dyn` type, or a struct that ends in one and has it nowhere else.

@@ -166,6 +166,9 @@ impl<'a> Typing<'a> {
         let args = self.solver.fresh_args(def, erased);
         if let Some(written) = written {
             self.solver.ascribe_each(&args, &written, Why::Annotation.at(site));
+            for term in args.iter().filter_map(|arg| arg.as_type()) {
+                self.solver.require_written(term, Why::Annotation.at(site));
+            }
         }
         // An impl's items rely on its header being well formed.
         let (db, cause) = (self.solver.db, Why::Plain.at(site));
@@ -234,6 +237,15 @@ impl<'a> Typing<'a> {
             }
             Rvalue::Cast(kind, operand, _) => self.cast(*kind, operand, to, cause),
             Rvalue::Aggregate(kind, operands) => self.aggregate(*kind, operands, to, cause),
+            Rvalue::Binary(_, left, right)
+                if left.ty(self.body).flags().intersects(Flags::REGION) =>
+            {
+                // Pointers are compared at a type that both have.
+                let common = self.solver.fresh(left.ty(self.body));
+                for operand in [left, right] {
+                    self.pass(operand, Some(common), cause);
+                }
+            }
             Rvalue::Unary(..)
             | Rvalue::Binary(..)
             | Rvalue::VariantIndex(_)

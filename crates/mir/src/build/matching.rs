@@ -149,7 +149,8 @@ impl<'a> Builder<'a> {
             candidates.push(Candidate { tests, matched, resumed: None });
             entries.push((matched, bindings));
         }
-        self.imagine_edges(&[refused], site);
+        let later = entries.iter().skip(1).map(|entry| entry.0);
+        self.imagine_edges(&Vec::from_iter(later.chain([refused])), site);
         self.decide(candidates, refused, site);
         let join = self.new_block();
         for (matched, bindings) in entries {

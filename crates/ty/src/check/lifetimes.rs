@@ -1,6 +1,7 @@
 //! The lifetimes of signatures: what outlives what, and whether an impl's item may stand for the
 //! trait's. The borrow checker looks after bodies.
 
+use teras_hir::store::TypeId;
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Site};
 
 use super::Checker;
@@ -23,7 +24,10 @@ impl<'db> Checker<'db> {
         // These are never implied or inferred.
         let mut through_impls = Vec::new();
         for &(id, ty) in notes.iter().flat_map(|notes| &notes.types) {
-            needed.extend(needs(db, ty).into_iter().map(|need| (self.site(id), need)));
+            let own = needs(db, ty);
+            if !own.is_empty() && !self.is_beside_bound_lifetime(id, ty) {
+                needed.extend(own.into_iter().map(|need| (self.site(id), need)));
+            }
             if let TyKind::Projection(assoc, args) = ty.kind() {
                 through_impls.extend(
                     self.impl_needs(traits::projected_trait(db, assoc, args))
@@ -78,26 +82,22 @@ impl<'db> Checker<'db> {
                         self.site(id) == site && matches!(ty.kind(), TyKind::Dyn(_))
                     })
                 };
-                needed.retain(|&(site, (_, shorter))| shorter == Region::Static || is_object(site));
+                let in_bounds = &decl::lowered_predicates(db, self.def).notes.types;
+                let is_in_bound = |site| in_bounds.iter().any(|entry| self.site(entry.0) == site);
+                needed.retain(|&(site, (_, shorter))| {
+                    shorter == Region::Static || is_object(site) || is_in_bound(site)
+                });
+                if needed.iter().any(|need| is_in_bound(need.0)) {
+                    outlives.assume_exists(decl::type_of(db, self.def), &mut Vec::new());
+                }
             }
             _ => {}
         }
-        // A bound such as `&'a T: Add` may name any type.
-        let is_in_bound = |site| {
-            let in_bounds = [
-                decl::lowered_predicates(db, self.def),
-                decl::lowered_implied_bounds(db, self.def),
-            ];
-            in_bounds
-                .iter()
-                .flat_map(|lowered| &lowered.notes.types)
-                .any(|entry| self.site(entry.0) == site)
-        };
         needed.extend(through_impls);
 
         let short = needed.into_iter().find_map(|(site, (longer, shorter))| {
             let part = outlives.too_short(self.with_own_types(longer), shorter)?;
-            (!is_in_bound(site)).then_some((site, part, shorter))
+            Some((site, part, shorter))
         });
         if let Some((site, longer, shorter)) = short {
             let (longer, shorter) = (longer.display(db), shorter.display(db));
@@ -110,6 +110,29 @@ impl<'db> Checker<'db> {
                 .with_help(format!("add the bound `{longer}: {shorter}`")),
             );
         }
+    }
+
+    /// Rust does not check an argument of a bound that mentions a lifetime of the bound's `for`.
+    fn is_beside_bound_lifetime(&self, id: TypeId, ty: Ty) -> bool {
+        let (db, def) = (self.db, self.def);
+        let holds_it = |arg: Arg| {
+            let mut is_open = false;
+            arg.map_regions(&mut |region, entered| {
+                is_open |= matches!(region, Region::Bound { depth, .. } if depth >= entered);
+                region
+            });
+            is_open && arg.any_type(&mut |part| part == ty)
+        };
+        let mut all = vec![decl::lowered_predicates(db, def)];
+        if matches!(def.kind(db), DefKind::Trait | DefKind::TypeAlias) {
+            all.push(decl::lowered_implied_bounds(db, def));
+        }
+        all.retain(|bounds| bounds.notes.types.iter().any(|entry| entry.0 == id));
+        all.iter().flat_map(|bounds| bounds.value.iter()).any(|&bound| match bound {
+            Predicate::Trait(bound, _) => bound.args.iter().copied().any(holds_it),
+            Predicate::Projection { ty, .. } => holds_it(Arg::Type(ty)),
+            _ => false,
+        })
     }
 
     /// What must outlive what for the impl that a written goal selects to apply to it.
