@@ -235,7 +235,7 @@ pub fn mentions_param(level: Level) -> bool {
     !params_of(&[level]).is_empty()
 }
 
-fn params_of(levels: &[Level]) -> Vec<Param> {
+pub fn params_of(levels: &[Level]) -> Vec<Param> {
     let mut params = Vec::new();
     levels.iter().for_each(|level| collect_params(*level, &mut params));
     params

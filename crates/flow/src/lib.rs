@@ -13,6 +13,7 @@ mod explain;
 mod graph;
 mod hover;
 mod label;
+mod products;
 mod reason;
 mod row;
 mod shape;
@@ -24,6 +25,7 @@ use teras_hir::{Db, DefId, Site};
 use teras_ty::decl;
 
 pub use crate::check::diagnostics;
+pub use crate::effects::used_capabilities;
 pub use crate::hover::{Reason, ValueInfo, describe_value};
 use crate::label::Dimension;
 

@@ -88,10 +88,24 @@ impl DefId {
         self.attrs(db).iter().any(|attr| attr.name == name)
     }
 
+    /// Whether this struct is written as a `capability`.
+    pub fn is_capability(self, db: &dyn Db) -> bool {
+        self.kind(db) == DefKind::Struct && !self.is_in_library(db) && self.has_attr(db, CAPABILITY)
+    }
+
+    /// Whether this module is written as a `product`.
+    pub fn is_product(self, db: &dyn Db) -> bool {
+        self.kind(db) == DefKind::Module && self.has_attr(db, PRODUCT)
+    }
+
     pub fn is_in_library(self, db: &dyn Db) -> bool {
         self.krate(db) == db.library()
     }
 }
+
+/// Attributes that no program can write, which record an item's keyword.
+pub(crate) const CAPABILITY: &str = "<capability>";
+pub(crate) const PRODUCT: &str = "<product>";
 
 /// An outer or inner attribute: `#[name]`, `#[name = "argument"]` or `#[name(argument, ...)]`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -38,6 +38,7 @@ lang_items! {
     Protocol = "protocol", MemoryOrdering = "memory_ordering", ProductMarker = "product_marker",
     NetworkScope = "network_scope", Capability = "capability", Permission = "permission",
     Principal = "principal",
+    Attenuates = "attenuates",
     // Types.
     Box = "box", String = "string", Option = "option", Result = "result",
     ControlFlow = "control_flow", PhantomData = "phantom_data", UnsafeCell = "unsafe_cell",
@@ -53,6 +54,8 @@ lang_items! {
     BoxFree = "box_free",
     // `fn(&str, &str) -> bool`, for string patterns.
     StrEq = "str_eq",
+    WithCap = "with_cap", ShareCapability = "share_capability",
+    DemandCapability = "demand_capability", DropPermitsOf = "drop_permits_of",
     Start = "start", TryBranch = "try_branch", TryFromResidual = "try_from_residual",
     FmtNew = "fmt_new", FmtLiteral = "fmt_literal", FmtOptions = "fmt_options",
     FmtFinish = "fmt_finish", FmtDisplay = "fmt_display", FmtDebug = "fmt_debug",

@@ -138,6 +138,11 @@ pub enum WherePredicate {
         longer: Name,
         shorter: Name,
     },
+    /// `A <: B`, between capabilities.
+    Subtype {
+        lower: TypeId,
+        upper: TypeId,
+    },
     /// `A <= B`, between levels.
     Below {
         lower: TypeId,

@@ -10,6 +10,7 @@
 //! As in Rust, a constraint holds everywhere in the body, while liveness follows the control flow.
 
 mod annotations;
+mod capabilities;
 mod closure;
 mod declaration;
 mod dropping;

@@ -2,6 +2,7 @@
 
 mod annotation;
 mod call;
+mod capabilities;
 mod closure;
 mod control;
 mod decision;
@@ -145,6 +146,7 @@ impl<'a> Builder<'a> {
             self.body.locals[local].written = self.written(written);
             self.body.params.push(local);
             self.schedule_cleanup(scope, local);
+            self.demand_authority(local, site);
             if variable.is_none() {
                 self.bind_irrefutable(pat, &pattern, local.into(), site);
                 self.schedule_variables(scope, &pattern);

@@ -4,6 +4,7 @@
 //! [`Ending`] to the thread that called [`execute`], and runs no further. Nothing that the others do
 //! afterwards is heard.
 
+mod access;
 mod failure;
 mod fault;
 mod foreign;
@@ -34,6 +35,7 @@ pub fn function(name: &str) -> Option<usize> {
         "allocate" => heap::allocate as *const (),
         "reallocate" => heap::reallocate as *const (),
         "deallocate" => heap::deallocate as *const (),
+        _ if let Some(address) = access::function(name) => address,
         "compare_bytes" => text::compare_bytes as *const (),
         "write_stdout" => streams::write_stdout as *const (),
         "write_stderr" => streams::write_stderr as *const (),

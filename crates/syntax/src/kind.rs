@@ -110,7 +110,7 @@ kinds! {
         ProductDecl, PermissionDecl, RoleDecl,
 
         ItemList, UseTree, UseTreeList, Rename, ParamList, SelfParam, Param, RetType, FieldList,
-        Field, VariantList, Variant, PermitList, Permit,
+        Field, VariantList, Variant,
 
         GenericParamList, GenericParam, Binder, BoundList, Bound, WhereClause, BoundPred, BelowPred,
         SubtypePred,

@@ -118,7 +118,7 @@ impl Builder<'_> {
         if first == self.pending.len() {
             // Rowan's walk from token to token stops at an empty node.
             self.token(K::Missing, self.offset, event);
-        } else if matches!(kind, K::Field | K::Variant | K::Permit) || ast::Item::can_cast(kind) {
+        } else if matches!(kind, K::Field | K::Variant) || ast::Item::can_cast(kind) {
             first = self.first_doc_comment(first);
         }
         self.wrap(kind, first, first_event);

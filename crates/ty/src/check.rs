@@ -27,6 +27,9 @@ use crate::{Predicate, TraitRef, Ty, decl, eval};
 pub fn item_diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     let mut diagnostics = signature_diagnostics(db, def).to_vec();
     diagnostics.extend(eval::item_diagnostics(db, def));
+    if def.kind(db) == DefKind::Module {
+        diagnostics.extend(crate::capability::product::module_fault(db, def));
+    }
     diagnostics
 }
 

@@ -191,12 +191,21 @@ impl Printer<'_> {
         }
         let says_something =
             |&index: &usize| !matches!(args[index], Arg::Region(region) if !is_shown(region));
-        let shown: Vec<usize> = (first..end).filter(says_something).collect();
+        let mut shown: Vec<usize> = (first..end).filter(says_something).collect();
+        let capability = crate::capability::Kind::of_item(self.db, def);
+        if capability == Some(crate::capability::Kind::Scoped) {
+            shown.reverse();
+        }
         if shown.is_empty() && bindings.is_empty() {
             return;
         }
         self.push("<");
         self.list(&shown, |printer, index| match args[index] {
+            Arg::Const(Const::Value(bits))
+                if capability == Some(crate::capability::Kind::Listen) =>
+            {
+                printer.push(&teras_authority::Ports::from_bits(bits as u32).to_string())
+            }
             Arg::Const(Const::Value(bits)) => {
                 printer.value(bits, decl::const_param_type(printer.db, def, index))
             }

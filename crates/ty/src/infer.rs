@@ -7,6 +7,7 @@
 mod autoderef;
 mod bounds;
 mod call;
+mod capabilities;
 mod captures;
 mod cast;
 mod checker;
@@ -117,6 +118,8 @@ pub enum Adjust {
     /// `*mut T` to `*const T`, or a safe function pointer to an unsafe one.
     Weaken,
     Unsize,
+    /// To a copy of a capability that may have a scope. The original lasts for the statement.
+    Lend,
     /// A function item, or a closure without captures, to a pointer.
     ToFnPointer,
     /// Between an `impl Trait` and the type behind it, inside the function that defines it.

@@ -3,6 +3,7 @@
 //! A *written* type keeps its lifetimes, labels, taints and rows. Inference and trait selection
 //! work on *erased* types, which have none.
 
+pub mod capability;
 mod check;
 pub mod decl;
 pub mod display;

@@ -6,6 +6,7 @@
 mod args;
 mod assoc;
 mod bounds;
+mod capabilities;
 mod indices;
 mod kinds;
 mod object;

@@ -183,6 +183,10 @@ impl Builder<'_> {
             self.raise_writable(result, false);
             return Proof::Callable(result);
         }
+        if trait_def.as_lang_item(db) == Some(LangItem::Attenuates) {
+            goal.shapes.get(1).into_iter().for_each(|wanted| self.assign(own, *wanted));
+            return Proof::Assumed;
+        }
         if trait_def.has_attr(db, "inspects") {
             let level = self.level();
             self.expose(own, level);

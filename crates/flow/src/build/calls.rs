@@ -226,6 +226,7 @@ impl Builder<'_> {
                 ParamKind::Level => {
                     let level = self.out.shapes[shape].node.map(|node| (index as u32, node));
                     self.lift().into_iter().for_each(|lift| lift.level_args.extend(level));
+                    self.out.level_arguments.extend(level.map(|it| (def, it.0, it.1, self.site)));
                 }
                 ParamKind::Effect => {
                     let level = self.level();

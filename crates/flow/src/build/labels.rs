@@ -30,7 +30,9 @@ impl Builder<'_> {
     }
 
     fn add_level(&mut self, level: Level, position: &Position, terms: &mut Terms) {
-        match concrete(level).unwrap_or(level) {
+        // A join of products is System, but releasing it needs the authority of each.
+        let is_kept = |value: &Level| *value == Level::System && matches!(level, Level::Join(_));
+        match concrete(level).filter(|value| !is_kept(value)).unwrap_or(level) {
             Level::Public => {}
             Level::Infer => terms.variables.push(self.out.graph.inferred(position.owner)),
             Level::Param(param) => self.add_param(param, Atom::Level(level), position, terms),

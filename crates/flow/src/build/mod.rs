@@ -3,6 +3,7 @@
 mod bounds;
 mod callables;
 mod calls;
+mod capabilities;
 mod conformance;
 mod headers;
 mod labels;
@@ -43,6 +44,8 @@ pub struct Constraints {
     pub shapes: Shapes,
     pub lifts: Vec<Lift>,
     pub releases: Vec<Release>,
+    /// What each use of an item gives for a level parameter, by its index.
+    pub level_arguments: Vec<(DefId, u32, NodeId, Site)>,
     pub variables: FxHashMap<BindingId, ShapeId>,
     pub values: Vec<Value>,
     /// Operations that can panic, with the labels that would make the message a leak.

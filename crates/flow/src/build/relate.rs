@@ -95,6 +95,9 @@ impl Builder<'_> {
 
     /// Relates shapes of different types, as a coercion or a cast does.
     fn convert(&mut self, from: ShapeId, to: ShapeId, variance: Variance) {
+        if self.relate_capabilities(from, to, variance) {
+            return;
+        }
         let shapes = &self.out.shapes;
         match (shapes[from].ty.kind(), shapes[to].ty.kind()) {
             (TyKind::Never | TyKind::Error, _) | (_, TyKind::Error) => {}

@@ -1,5 +1,6 @@
 //! The errors that follow from an item's solved graphs and from its effects.
 
+mod capability_rows;
 mod declarations;
 mod deferred;
 mod leaks;
@@ -34,7 +35,7 @@ pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
         }
         if dimension == Dimension::Level {
             releases::check(db, solved, &mut found);
-
+            crate::products::check(db, def, &mut found);
             deferred::check(db, def, &mut found);
             rows::check(db, def, &mut found);
         }

@@ -45,11 +45,8 @@ fn fault(db: &dyn Db, solved: &Analysis, release: &Release) -> Option<Diagnostic
                 .with_help("a value rises by itself where a higher level is expected"),
         );
     }
-    let is_product = |atom: &&Atom| matches!(atom, Atom::Level(level @ Level::Product(_)) if !solved.order.is_below(*level, target));
-    if let Some(product) = label.iter().find(is_product) {
-        let product = explain::atom_name(db, *product);
-        let message = format!("releasing {product} data needs that product's authority");
-        return Some(Diagnostic::error(Code::ProductIsolation, site, message));
+    if let Some(error) = label.iter().find_map(|&atom| unauthorised(db, solved, release, atom)) {
+        return Some(error);
     }
     let warning = |message: String| Diagnostic::warning(Code::InvalidDeclassify, site, message);
     if !is_broken && solved.order.is_below(source, target) {
@@ -63,6 +60,25 @@ fn fault(db: &dyn Db, solved: &Analysis, release: &Release) -> Option<Diagnostic
         .trim_start()
         .starts_with("TODO")
         .then(|| warning(format!("say why {from} data may be {to} here")))
+}
+
+fn unauthorised(
+    db: &dyn Db,
+    solved: &Analysis,
+    release: &Release,
+    atom: Atom,
+) -> Option<Diagnostic> {
+    let Atom::Level(level @ Level::Product(product)) = atom else { return None };
+    if release.target == Level::Infer || solved.order.is_below(level, release.target) {
+        return None;
+    }
+    let mut error = crate::products::unauthorised(db, release.site, product)?;
+    let graph = &solved.constraints.graph;
+    let path = release.lowered.iter().find_map(|&node| solved.solution.path(graph, node, atom));
+    error
+        .related
+        .splice(0..0, path.iter().flat_map(|path| explain::chain_to_value(db, graph, path)));
+    Some(error)
 }
 
 fn forbidding_scope(db: &dyn Db, def: DefId) -> Option<DefId> {

@@ -14,6 +14,7 @@ use crate::row::{self, DYNAMIC_EFFECTS, Entry, EntryKind, Reader};
 
 /// A written row. `Atom::Dynamic` in it stands for what any `dyn` value may do.
 struct Allowed<'a> {
+    db: &'a dyn Db,
     atoms: Label,
     order: &'a Order,
     /// Whether it is a named function's own, whose callers see what it is supplied with.
@@ -37,6 +38,7 @@ impl Allowed<'_> {
             return true;
         }
         self.effects().any(|allowed| match (effect, allowed) {
+            _ if super::capability_rows::covers(self.db, allowed, effect) => true,
             (Effect::Marker(marker, args), Effect::Marker(other, most)) => {
                 marker == other && self.allows_arguments(args, most)
             }
@@ -123,7 +125,8 @@ pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     for &(site, action) in effects::actions(db, def, None) {
         let entries = reader.read(site, action);
         for (owner, row) in own.into_iter().chain(promised) {
-            let allowed = Allowed { atoms: atoms_of(row), order: &order, is_functions_own: true };
+            let allowed =
+                Allowed { db, atoms: atoms_of(row), order: &order, is_functions_own: true };
             let Some((effect, noise)) = allowed.refusal(db, &entries).filter(|(effect, _)| {
                 // A guard's destructor repeats the effect of the call that made it.
                 let is_repeat = !effects_seen.insert(effect.clone())
@@ -185,8 +188,8 @@ fn check_objects(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
             let row = decl::fn_sig(db, method).row.map(|row| row.substitute(&runs.args()));
             let atoms = row.map_or(Label::from_slice(&[Atom::Dynamic]), atoms_of);
             let entries = row::of_atom(db, def, Atom::Runs(Instance::new(db, def, runs)));
-            let (effect, noise) =
-                Allowed { atoms, order: &order, is_functions_own: false }.refusal(db, &entries)?;
+            let (effect, noise) = Allowed { db, atoms, order: &order, is_functions_own: false }
+                .refusal(db, &entries)?;
             let message = format!(
                 "`{}` of this value {effect}, which a method of `{}` may not have",
                 method.name(db),
@@ -207,7 +210,8 @@ pub fn check_pointers(db: &dyn Db, def: DefId, solved: &Analysis, found: &mut Ve
         let Some(Excess::Error(place)) = constraints.graph.node(check.to).excess.as_deref() else {
             continue;
         };
-        let allowed = Allowed { atoms: solution.label(check.to), order, is_functions_own: false };
+        let allowed =
+            Allowed { db, atoms: solution.label(check.to), order, is_functions_own: false };
         for atom in solution.uncovered(check, order) {
             let Some((effect, noise)) = allowed.refusal(db, &row::of_atom(db, def, atom)) else {
                 continue;

@@ -116,6 +116,12 @@ impl Events<'_> {
         if def.as_lang_item(db) == Some(LangItem::PanicFmt) {
             return;
         }
+        if def.as_lang_item(db) == Some(LangItem::DropPermitsOf) {
+            return args
+                .iter()
+                .filter_map(|arg| arg.as_type())
+                .for_each(|ty| self.drop_permits(ty));
+        }
         let sig = decl::fn_sig(db, def);
         let mut is_public = |ty: Ty| matches!(ty.kind(), TyKind::Labeled(_, Level::Public));
         if sig.params.any_type(&mut is_public) {
@@ -142,6 +148,21 @@ impl Events<'_> {
                 sig.row.into_iter().for_each(|row| self.row(def, row, args));
                 self.body(def, None, args, sig.row.is_some());
             }
+        }
+    }
+
+    /// The permits behind a capability may be those of a wider one, which its type does not show.
+    fn drop_permits(&mut self, capability: Ty) {
+        let core = teras_ty::capability::core(self.db, capability);
+        let own = match teras_ty::capability::permits_of(self.db, core) {
+            Some(permits) => permits,
+            None if matches!(core.kind(), TyKind::Adt(..)) => return,
+            None => core,
+        };
+        self.runs(Runs::Drop(own), true, false);
+        for wider in teras_ty::capability::wider(self.db, own) {
+            self.obtains(wider);
+            self.runs(Runs::Drop(wider), true, false);
         }
     }
 

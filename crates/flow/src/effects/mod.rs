@@ -3,6 +3,7 @@
 //! Effects are found for instances, so a call has those of the closures and impls that it supplies
 //! and no others. A summary holds no sites: an edit that keeps it re-checks nothing else.
 
+mod capabilities;
 mod events;
 mod state;
 mod statements;
@@ -16,6 +17,7 @@ use teras_ty::{
     Arg, Args, ClosureId, Flags, Fold, Level, MarkerEffect, Param, Region, Ty, TyKind, decl,
 };
 
+pub use self::capabilities::used_capabilities;
 pub use self::events::facts_of_atom;
 pub use self::state::{can_reach, destructor_may_write, labels_of_tops, may_hold, settled_writes};
 pub use self::statements::{Action, actions, all_actions, hidden_code, holds_rows};

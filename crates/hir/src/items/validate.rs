@@ -58,6 +58,9 @@ const ATTRIBUTES: &[(&str, Form, &[K])] = &[
 
 const LIBRARY_ATTRIBUTES: &[&str] = &[
     "lang",
+    "file_operation",
+    "mints",
+    "needs_authority",
     "inspects",
     "narrows",
     "container",

@@ -79,6 +79,12 @@ impl Lowerer<'_> {
                 let borrow = self.make_borrow(origin, Mutability::Mutable, moved);
                 Some(self.call_lang(origin, LangItem::PinLocal, [borrow]))
             }
+            "with_cap" => {
+                let [cap, open] = self.exact_arguments(call, "(capability, |permits| …)")?;
+                let (cap, open) = (self.expr(cap), self.expr(open));
+                let cap = self.make_borrow(origin, Mutability::Shared, cap);
+                Some(self.call_lang(origin, LangItem::WithCap, [cap, open]))
+            }
             "declassify" => self.declassify(call),
             "sanitize" | "try_sanitize" => self.sanitize(call, syntax.generic_args()),
             _ => {

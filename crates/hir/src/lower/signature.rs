@@ -28,6 +28,7 @@ impl Lowerer<'_> {
         match &item {
             ast::Item::Function(it) => SignatureKind::Function(self.function(it, around)),
             ast::Item::Struct(it) => self.fields(it.field_list(), None),
+            ast::Item::CapabilityDecl(it) => self.fields(it.permit_list(), None),
             ast::Item::Union(it) => {
                 if it.field_list().is_some_and(|list| list.fields().next().is_none()) {
                     self.error(Code::IllFormedType, around, "a union needs at least one field");
@@ -282,9 +283,10 @@ impl Lowerer<'_> {
                 lower: self.ty_or_missing(it.lower(), range),
                 upper: self.ty_or_missing(it.upper(), range),
             },
-            ast::WherePred::SubtypePred(_) => {
-                return self.unsupported(range, "`<:` constraints are");
-            }
+            ast::WherePred::SubtypePred(it) => WherePredicate::Subtype {
+                lower: self.ty_or_missing(it.lower(), range),
+                upper: self.ty_or_missing(it.upper(), range),
+            },
         };
         self.predicates.push(lowered);
     }

@@ -20,11 +20,7 @@ const PLANNED: &str = "Zeroize \
     HtmlScript HtmlStyle HtmlUrl SqlIdentifier SqlValue JsonKey JsonValue UrlPath UrlQuery \
     UrlFragment HeaderName HeaderValue FilePath CommandArg \
     Handler Async Future block_on CapabilityUse SessionOp ProductOp \
-    Cap FileReadCap FileWriteCap FileReadWriteCap FileAppendCap FileCreateCap FileDeleteCap \
-    NetworkCap NetworkConnectCap NetworkListenCap ProductCap RootCapability RevocableCap \
-    TimeBoundCap ScopedCap DelegatedCap Principal read_file write_file append_file create_file \
-    delete_file ProductLocal CrossProduct \
-    Chan SecureSession Recv Select Branch Offer Choose Rec Var End Dual channel Address Listener \
+    Chan SecureSession Recv Select Branch Offer Choose Rec Var End Dual channel \
     Guarded AnyResource destroy";
 
 /// Parts of Rust's library that are planned, or that need an authority no program has yet.
@@ -34,9 +30,9 @@ const PLANNED_IN_LIBRARY: &str = "future task fs net env process os \
 pub(crate) const MACROS: &str = "print println eprint eprintln format format_args write writeln vec \
     matches panic todo unimplemented unreachable assert assert_eq assert_ne debug_assert \
     debug_assert_eq debug_assert_ne dbg concat stringify line column file module_path cfg \
-    compile_error addr_of addr_of_mut declassify sanitize try_sanitize pin thread_local";
+    compile_error addr_of addr_of_mut with_cap declassify sanitize try_sanitize pin thread_local";
 
-const PLANNED_MACROS: &str = "require_sanitized with_proof connect accept with_cap guard check \
+const PLANNED_MACROS: &str = "require_sanitized with_proof connect accept guard check \
     with_role limit_role as_role include include_str include_bytes env option_env \
     asm global_asm offset_of";
 

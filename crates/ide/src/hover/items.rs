@@ -18,6 +18,7 @@ const MAX_LINES: usize = 16;
 pub(super) fn item(db: &dyn Db, def: DefId, span: Span) -> Option<Hover> {
     let code = match def.kind(db) {
         DefKind::Block | DefKind::Unsupported => return None,
+        DefKind::Module if def.is_product(db) => format!("product {}", def.name(db)),
         DefKind::Module => format!("mod {}", def.name(db)),
         DefKind::Function if def.is_derived(db) => format!("fn {} // derived", def.name(db)),
         _ => declaration(db, def)?,
@@ -26,6 +27,8 @@ pub(super) fn item(db: &dyn Db, def: DefId, span: Span) -> Option<Hover> {
     if def.kind(db) == DefKind::Function {
         let row = guard::contain(|| teras_flow::describe_row(db, def));
         hover.facts.push((EFFECTS, row.unwrap_or_else(|_| "unknown".to_owned())));
+        let used = guard::contain(|| teras_flow::used_capabilities(db, def)).unwrap_or_default();
+        hover.facts.extend((!used.is_empty()).then(|| ("Capabilities", used.join(", "))));
     }
     Some(hover)
 }
@@ -40,7 +43,7 @@ fn declaration(db: &dyn Db, def: DefId) -> Option<String> {
         matches!(
             node.kind(),
             Function | Struct | Enum | Union | Variant | Trait | Impl | Const | Static | TypeAlias
-        )
+        ) || node.kind() == SyntaxKind::CapabilityDecl
     })?;
     // The library's private fields are no concern of its users.
     let is_private = |list: FieldList| {

@@ -1,5 +1,6 @@
 //! Where the bytes of each type lie. All types here are concrete.
 
+mod capabilities;
 mod enums;
 mod fields;
 
@@ -142,6 +143,9 @@ impl<'db> Layouts<'db> {
                 let is_sized = fields.iter().all(|field| field.metadata.is_none());
                 let order = if is_sized { Order::Any } else { Order::KeepLast };
                 self.record(ty, &fields, order, Repr::default())?
+            }
+            TyKind::Adt(def, args) if def.is_capability(self.db) => {
+                self.capability(ty, def, args)?
             }
             TyKind::Adt(def, _) => self.adt(ty, def)?,
             TyKind::Array(..)

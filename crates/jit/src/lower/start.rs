@@ -22,16 +22,23 @@ impl Builder<'_, '_> {
 
     pub fn start(&mut self, entry: DefId) -> Result<()> {
         let signature = decl::fn_sig(self.db, entry).erase();
-        if !signature.params.is_empty() || !decl::generics(self.db, entry).params.is_empty() {
+        if !decl::generics(self.db, entry).params.is_empty() {
             let name = entry.name(self.db);
-            let message = format!("`{name}` cannot be run: it must have no parameters of any kind");
+            let message = format!("`{name}` cannot be run: it must not be generic");
             return Err(Stop::Error(Code::TypeMismatch, message));
         }
         let status = self.layout(Ty::new(TyKind::Int(IntTy::I32)))?;
         let status = self.declare_result(status);
         let layout = self.layout_in(signature.result, Args::empty())?;
         let outcome = self.temporary(layout);
-        self.call_item(entry, Args::empty(), &[], outcome)?;
+        // The checker allows only capabilities here, and one without conditions is all zero.
+        let mut capabilities = Vec::new();
+        for &param in signature.params.iter() {
+            let layout = self.layout_in(param, Args::empty())?;
+            let zeros = layout.leaves.iter().flatten().map(|leaf| Value::int(leaf.ty, 0));
+            capabilities.push(super::place::Datum::Leaves(layout, zeros.collect()));
+        }
+        self.call_item(entry, Args::empty(), &capabilities, outcome)?;
         if layout.ty == Ty::unit() {
             self.store(status.address, Value::int(types::I32, 0));
         } else {

@@ -178,6 +178,9 @@ impl Solver<'_> {
         {
             return self.relate(a, hidden.term, variance, cause);
         }
+        if self.relate_capabilities(a, b, variance, cause) {
+            return;
+        }
         let is_same_constructor = match (own, other) {
             (TyKind::Adt(own, _), TyKind::Adt(other, _)) => own == other,
             (TyKind::Opaque(..) | TyKind::Projection(..) | TyKind::Closure(..), _) => false,

@@ -58,6 +58,7 @@ impl<'a> Builder<'a> {
             Adjust::Unsize => cast(CastKind::Unsize),
             Adjust::ToFnPointer => cast(CastKind::ToFnPointer),
             Adjust::Opaque => cast(CastKind::Opaque),
+            Adjust::Lend => return self.lend(target, inner),
             Adjust::Subtype => cast(CastKind::Subtype),
             Adjust::Borrow { mutability, is_two_phase } => {
                 let is_two_phase = is_two_phase && mutability == Mutability::Mutable;

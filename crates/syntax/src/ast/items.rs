@@ -169,10 +169,8 @@ nodes! {
         name: child(Name),
         generics: child(GenericParamList),
         where_clause: child(WhereClause),
-        permit_list: child(PermitList),
+        permit_list: child(FieldList),
     }
-    PermitList { permits: children(Permit) }
-    Permit { name: child(Name), ty: child(Type) }
     SessionDecl {
         visibility: child(Visibility),
         name: child(Name),

@@ -325,7 +325,7 @@ fn permits(p: &mut Parser) {
     let group = p.open(K::RBrace);
     p.units(&group, |p, group| p.at_end(group), &permit);
     p.close(&group);
-    p.complete(marker, K::PermitList);
+    p.complete(marker, K::FieldList);
 }
 
 fn permit(p: &mut Parser, _: &Group) {
@@ -341,7 +341,7 @@ fn permit(p: &mut Parser, _: &Group) {
     p.expect(K::Colon);
     types::ty(p);
     semicolon(p);
-    p.complete(marker, K::Permit);
+    p.complete(marker, K::Field);
 }
 
 fn permission(p: &mut Parser) {

@@ -38,6 +38,12 @@ impl Checker<'_> {
             }
             return self.inherent(self_ty.erase());
         };
+        if !self.def.is_in_library(db)
+            && let Some(fault) =
+                crate::capability::well_formed::fault_of_impl(db, trait_ref.def, self.name())
+        {
+            return self.report(fault);
+        }
         self.safety(trait_ref.def, is_unsafe, is_negative);
         self.known_trait(trait_ref, is_negative);
         if self.diagnostics.len() == errors {

@@ -5,6 +5,7 @@ use teras_hir::store::{Bound, Mutability};
 use teras_hir::{Code, DefKind, Diagnostic, LangItem, Site};
 
 use super::Checker;
+use crate::capability::well_formed;
 use crate::table::Requirements;
 use crate::traits::environment::erased_predicates;
 use crate::{Fold, Predicate, TraitRef, Ty, TyKind, decl, traits};
@@ -196,8 +197,14 @@ impl Checker<'_> {
             refuse(name, "cannot be generic or have a `where` clause");
         } else if function.is_unsafe {
             refuse(name, "cannot be `unsafe`");
+        } else if !self.def.has_attr(self.db, "test") {
+            for (param, &ty) in function.params.iter().zip(sig.params.iter()) {
+                let ty = traits::normalize(self.db, self.def, ty);
+                let fault = well_formed::fault_of_main_parameter(self.db, ty, self.site(param.ty));
+                self.diagnostics.extend(fault);
+            }
         } else if sig.params.iter().any(|param| !param.has_error()) {
-            refuse(name, "takes no parameters; `args()` gives those of the command line");
+            refuse(name, "takes no parameters; only `main` is given capabilities");
         }
         if let Some(result) = function.result {
             let why = format!("{what} returns `()`, or a `Result` whose error is `Debug`");
@@ -212,6 +219,11 @@ impl Checker<'_> {
         else {
             return;
         };
+        if self.def.kind(self.db) == DefKind::Static
+            && let Some(fault) = well_formed::fault_of_static(self.db, self.def, self.site(id))
+        {
+            return self.report(fault);
+        }
         self.require_trait(LangItem::Sized, ty, self.site(id), "its value is stored whole");
         if matches!(
             self.signature.kind,

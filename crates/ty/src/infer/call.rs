@@ -221,7 +221,9 @@ impl Checker<'_> {
     /// The parameter types as they would be if the result had the expected type.
     fn argument_hints(&mut self, params: &[Ty], result: Ty, expect: Expect) -> SmallVec<[Ty; 4]> {
         let Expect::Type(expected, _) = expect else { return params.into() };
-        if params.is_empty() || result == expected || self.is_broken(expected) {
+        // A capability may be made wider than what is expected, and then be converted.
+        let is_converted = self.table.is_capability(result);
+        if params.is_empty() || result == expected || is_converted || self.is_broken(expected) {
             return params.into();
         }
         self.solve();

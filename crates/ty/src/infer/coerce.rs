@@ -123,6 +123,7 @@ impl Checker<'_> {
         is_argument: bool,
     ) -> Option<Vec<Adjustment>> {
         (self.exact_coercion(expr, found, target, is_argument))
+            .or_else(|| self.attenuation(expr, found, target, is_argument).ok())
             .or_else(|| self.subtyping(expr, found, target).ok())
     }
 

@@ -29,6 +29,7 @@ impl Checker<'_> {
         self.finish_closures();
         self.report_failures();
         self.check_numbers();
+        self.check_authority();
         self.check_transmutes();
         self.explain_doubtful_maps();
 

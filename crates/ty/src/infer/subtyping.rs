@@ -67,7 +67,10 @@ impl Checker<'_> {
         expected: Ty,
     ) -> Option<Diagnostic> {
         let snapshot = self.table.snapshot();
-        let conversion = self.subtyping(expr, found, expected);
+        let conversion = match self.attenuation(expr, found, expected, false) {
+            Err(Refusal::Unrelated) => self.subtyping(expr, found, expected),
+            own => own,
+        };
         self.table.rollback(snapshot);
         let Err(Refusal::Index(refusal)) = conversion else { return None };
         let label = format!("expected `{}`, found `{}`", self.show(expected), self.show(found));

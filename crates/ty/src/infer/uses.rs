@@ -140,6 +140,7 @@ impl<'a, 'db> UseFinder<'a, 'db> {
                 Adjust::NeverToAny
                 | Adjust::Weaken
                 | Adjust::Subtype
+                | Adjust::Lend
                 | Adjust::Unsize
                 | Adjust::ToFnPointer
                 | Adjust::Opaque => self.take(place.take(), ty, expr),

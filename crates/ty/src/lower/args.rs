@@ -9,6 +9,7 @@ use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Node, Site, signature};
 
 use super::Lowering;
 use super::kinds::describe_kind;
+use crate::capability::Kind;
 use crate::decl::{self, ParamDecl};
 use crate::{Arg, Args, Const, Fold, Region, Ty, TyKind};
 
@@ -71,7 +72,9 @@ impl<'a> Lowering<'a> {
         let written = segment.map_or(&[][..], |segment| &segment.args);
         let (mut lifetimes, others): (Vec<_>, Vec<_>) =
             written.iter().partition(|arg| matches!(arg, GenericArg::Lifetime(_)));
-        if written.iter().skip(lifetimes.len()).any(|arg| matches!(arg, GenericArg::Lifetime(_))) {
+        if written.iter().skip(lifetimes.len()).any(|arg| matches!(arg, GenericArg::Lifetime(_)))
+            && Kind::of_item(self.db, def) != Some(Kind::Scoped)
+        {
             self.error(
                 Code::IllFormedType,
                 site,
@@ -208,6 +211,13 @@ impl<'a> Lowering<'a> {
         site: Site,
     ) -> Arg {
         let const_type = || decl::const_param_type(self.db, def, earlier.len());
+        if kind == ParamKind::Const
+            && Kind::of_item(self.db, def) == Some(Kind::Listen)
+            && !self.def.is_in_library(self.db)
+            && let Some(ports) = self.ports(arg, site)
+        {
+            return Arg::Const(ports);
+        }
         let found = match (arg, kind) {
             (&GenericArg::Type(id), _) if self.store.types[id] == TypeRef::Infer => {
                 return if self.allows_hole(self.site(id)) { hole(kind) } else { error_arg(kind) };

@@ -75,6 +75,10 @@ impl<'a> Lowering<'a> {
                 let longer = Arg::Region(self.region(Some(longer), site));
                 out.push(Predicate::Outlives(longer, self.region(Some(shorter), site)));
             }
+            WherePredicate::Subtype { lower, upper } => {
+                let lower = self.capability(*lower);
+                out.extend(self.attenuation(lower, *upper));
+            }
             WherePredicate::Below { lower, upper } => {
                 out.push(Predicate::Below(self.level(*lower), self.level(*upper)));
             }
@@ -95,7 +99,10 @@ impl<'a> Lowering<'a> {
                     }
                     let subject = self.ty(*subject);
                     for bound in bounds {
-                        self.bound(subject, bound, site, out);
+                        match self.capability_bound(bound) {
+                            Some(upper) => out.extend(self.attenuation(subject, upper)),
+                            None => self.bound(subject, bound, site, out),
+                        }
                     }
                     self.binders.pop();
                 }

@@ -155,6 +155,9 @@ impl<'a> Lowering<'a> {
     }
 
     fn is_member(&self, kind: Marked, def: DefId) -> bool {
+        if kind.marker == LangItem::Permission {
+            return def.is_capability(self.db);
+        }
         matches!(def.kind(self.db), DefKind::Struct | DefKind::Enum)
             && lang_item(self.db, kind.marker)
                 .is_some_and(|marker| impls::for_adt(self.db, marker, def).next().is_some())

@@ -63,6 +63,14 @@ impl Lowering<'_> {
             return None;
         };
         let takes = match (segment.name.as_str(), &*segment.args) {
+            // The specification's name for using the network.
+            ("NetworkCap", []) => {
+                let network = Arg::Type(self.class_of_capabilities("Network")?);
+                return Some(Effect::Marker(
+                    MarkerEffect::CapabilityUse,
+                    List::from_slice(&[network]),
+                ));
+            }
             ("IO", []) => return Some(Effect::Io),
             ("Blocking", []) => return Some(Effect::Blocking),
             ("Write", []) => return Some(Effect::Write(None)),
@@ -132,6 +140,7 @@ impl Lowering<'_> {
                 ParamKind::Level => Arg::Level(self.level(id)),
                 ParamKind::Taint => Arg::Taint(self.taint(id)),
                 ParamKind::Index(kind) => Arg::Type(self.index(id, kind)),
+                _ if marker == MarkerEffect::CapabilityUse => Arg::Type(self.used_capability(id)),
                 _ => Arg::Type(self.ty(id)),
             });
         }

@@ -64,6 +64,12 @@ impl Table<'_> {
             self.sized(goal, origin)
         } else if def == self.known.copy || def == self.known.clone {
             self.duplicable(goal, origin)
+        } else if def == self.known.attenuates {
+            self.attenuable(goal, origin)
+        } else if def == self.known.permission {
+            let is_declared =
+                matches!(goal.self_ty().kind(), TyKind::Adt(adt, _) if adt.is_capability(self.db));
+            if is_declared { HOLDS } else { Rule::Impls }
         } else if let Some(kind) = self.call_kind(goal.def) {
             self.callable(goal, kind, origin)
         } else if decl::is_auto_trait(self.db, goal.def) {
@@ -86,6 +92,21 @@ impl Table<'_> {
             | TyKind::Projection(..)
             | TyKind::Opaque(..) => Rule::Decided(self.without_impl(goal, origin)),
             _ => HOLDS,
+        }
+    }
+
+    fn attenuable(&mut self, goal: TraitRef, origin: Origin) -> Rule {
+        let (held, wanted) = (goal.self_ty(), goal.type_arg(1).unwrap_or_else(Ty::error));
+        let is_open = |ty| matches!(crate::capability::core(self.db, ty).kind(), TyKind::Infer(_));
+        if is_open(held)
+            || self.is_capability(held) && held.has_infer()
+            || matches!(wanted.kind(), TyKind::Infer(_))
+        {
+            return Rule::Decided(Outcome::Ambiguous);
+        }
+        match self.meets_capability_bound(held, wanted) {
+            Ok(()) => HOLDS,
+            Err(_) => Rule::Decided(self.without_impl(goal, origin)),
         }
     }
 
@@ -195,7 +216,8 @@ impl Table<'_> {
             TyKind::Adt(adt, args) => {
                 let fields =
                     decl::variants(self.db, adt).iter().flat_map(|variant| &variant.fields);
-                of_each(goal, fields.map(|field| field.1.erase().substitute(&args)))
+                let fields = fields.map(|field| field.1.erase().substitute(&args));
+                of_each(goal, fields.chain(crate::capability::wider(self.db, self_ty)))
             }
             TyKind::Tuple(items) => of_each(goal, items.iter().copied()),
             TyKind::Ref(_, _, part)

@@ -17,6 +17,11 @@ impl Unproved {
                 .with_help("look for an impl whose bounds lead back to itself, or for a type that keeps growing");
         }
         let diagnostic = match (self.leaf, self.found) {
+            (Predicate::Trait(goal, _), _)
+                if goal.def.as_lang_item(db) == Some(LangItem::Attenuates) =>
+            {
+                crate::capability::order::unmet_bound(db, goal, site)
+            }
             (Predicate::Trait(goal, _), Some(params)) => wrong_params(db, goal, params, site),
             (Predicate::Trait(goal, _), None) => not_implemented(db, goal, self.root, site),
             (Predicate::Projection { assoc, args, ty }, Some(found)) => {

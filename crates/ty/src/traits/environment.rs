@@ -18,6 +18,8 @@ pub(crate) struct Known {
     pub(crate) fn_: Option<DefId>,
     pub(crate) fn_mut: Option<DefId>,
     pub(crate) fn_once: Option<DefId>,
+    pub(crate) attenuates: Option<DefId>,
+    pub(crate) permission: Option<DefId>,
     pub(crate) boxed: Option<DefId>,
     pub(crate) phantom_data: Option<DefId>,
 }
@@ -31,6 +33,8 @@ pub(crate) fn known(db: &dyn Db) -> Known {
         fn_: lang_item(db, LangItem::Fn),
         fn_mut: lang_item(db, LangItem::FnMut),
         fn_once: lang_item(db, LangItem::FnOnce),
+        attenuates: lang_item(db, LangItem::Attenuates),
+        permission: lang_item(db, LangItem::Permission),
         boxed: lang_item(db, LangItem::Box),
         phantom_data: lang_item(db, LangItem::PhantomData),
     }

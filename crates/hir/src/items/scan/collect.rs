@@ -198,9 +198,9 @@ impl<'a> Collector<'a> {
             ast::Item::Impl(_) => DefKind::Impl,
             ast::Item::Module(_) => DefKind::Module,
             ast::Item::EffectDecl(_) => self.unsupported(item, "declared effects"),
-            ast::Item::CapabilityDecl(_) => self.unsupported(item, "capabilities"),
+            ast::Item::CapabilityDecl(_) => DefKind::Struct,
             ast::Item::SessionDecl(_) => self.unsupported(item, "session types"),
-            ast::Item::ProductDecl(_) => self.unsupported(item, "products"),
+            ast::Item::ProductDecl(_) => DefKind::Module,
             ast::Item::PermissionDecl(_) => self.unsupported(item, "permissions"),
             ast::Item::RoleDecl(_) => self.unsupported(item, "roles"),
             ast::Item::MacroRules(_) => return self.macro_rules(parent, item),
@@ -246,6 +246,19 @@ impl<'a> Collector<'a> {
         self.item_mut(slot).detail = match item {
             ast::Item::Struct(it) => self.fields(parent, it.field_list(), false),
             ast::Item::Union(it) => self.fields(parent, it.field_list(), false),
+            ast::Item::CapabilityDecl(it) => {
+                self.mark(slot, crate::ids::CAPABILITY);
+                let list = it.permit_list();
+                let permits = present_fields(list.as_ref()).map(|_| Visibility::Public);
+                Detail::Fields {
+                    style: crate::signature::FieldStyle::Named,
+                    visibilities: permits.collect(),
+                }
+            }
+            ast::Item::ProductDecl(it) => {
+                self.mark(slot, crate::ids::PRODUCT);
+                Detail::scope(it.item_list().is_none())
+            }
             ast::Item::Module(it) if it.item_list().is_some() => Detail::scope(false),
             ast::Item::Module(it) if self.has_syntax_error(it.range()) => Detail::scope(true),
             ast::Item::Module(_) => Detail::FileModule,
@@ -267,6 +280,12 @@ impl<'a> Collector<'a> {
             }
             _ => return,
         };
+    }
+
+    fn mark(&mut self, slot: Slot, name: &str) {
+        self.item_mut(slot)
+            .attrs
+            .push(crate::ids::Attr { name: name.into(), arguments: Box::default() });
     }
 
     fn variant(&mut self, parent: Slot, variant: &ast::Variant) {
