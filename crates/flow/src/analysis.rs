@@ -23,7 +23,15 @@ pub fn analysis(db: &dyn Db, def: DefId, dimension: Dimension) -> Option<&Analys
         Dimension::Row if levels(db, def).as_ref()?.constraints.mentions_rows => {
             rows(db, def).as_ref()
         }
-        Dimension::Taint | Dimension::Row => None,
+        // The library's marks are trusted, as its rows are.
+        Dimension::Timing
+            if !def.is_in_library(db)
+                && (levels(db, def).as_ref()?.constraints.mentions_timing
+                    || crate::timing::contract(db, def).is_some()) =>
+        {
+            timings(db, def).as_ref()
+        }
+        Dimension::Taint | Dimension::Row | Dimension::Timing => None,
     }
 }
 
@@ -35,6 +43,11 @@ fn levels(db: &dyn Db, def: DefId) -> Option<Analysis> {
 #[salsa::tracked(no_eq)]
 fn taints(db: &dyn Db, def: DefId) -> Option<Analysis> {
     analyze(db, def, Dimension::Taint)
+}
+
+#[salsa::tracked(no_eq)]
+fn timings(db: &dyn Db, def: DefId) -> Option<Analysis> {
+    analyze(db, def, Dimension::Timing)
 }
 
 /// Reads no summary of effects, so that summaries can read it.
@@ -57,6 +70,7 @@ fn analyze(db: &dyn Db, def: DefId, dimension: Dimension) -> Option<Analysis> {
             lifts: constraints.lifts,
             releases: constraints.releases,
             mentions_taint: constraints.mentions_taint,
+            mentions_timing: constraints.mentions_timing,
             mentions_rows: constraints.mentions_rows,
             is_too_large: constraints.is_too_large,
             ..Constraints::default()

@@ -51,6 +51,13 @@ pub fn describe_value(db: &dyn Db, site: Site) -> Option<ValueInfo> {
             solved.constraints.shapes.nodes(shape).into_iter().chain(read_through).collect();
         why.splice(0..0, reasons(db, solved, &nodes));
     }
+    if let Some(solved) = analysis(db, site.def, Dimension::Timing)
+        && let Some((shape, read_through)) = find(solved, site, erased)
+    {
+        let nodes =
+            solved.constraints.shapes.nodes(shape).into_iter().chain(read_through).collect();
+        why.extend(reasons(db, solved, &nodes).into_iter().take(1));
+    }
     Some(ValueInfo { ty: ty.display(db), why })
 }
 

@@ -6,6 +6,7 @@ use teras_ty::level::{Product, TaintSource};
 use teras_ty::{Effect, Interned, Level, Param, Predicate, traits};
 
 use crate::effects::Instance;
+use crate::timing::Sensitivity;
 
 /// One graph is built for each of these, over the same code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -14,6 +15,8 @@ pub enum Dimension {
     Taint,
     /// The effects of function pointers and `dyn` closures, which erased types do not show.
     Row,
+    /// What comes from a secret, and so must not decide how long anything takes.
+    Timing,
 }
 
 /// A label is the join of the atoms that reach it.
@@ -21,6 +24,7 @@ pub enum Dimension {
 pub enum Atom {
     Level(Level),
     Source(TaintSource),
+    Timing(Sensitivity),
     Effect(Effect),
     RowParam(Param),
     /// What a `dyn` value without a row may do.
@@ -68,6 +72,8 @@ impl Order {
 
     pub fn covers(&self, bound: &[Atom], atom: Atom) -> bool {
         bound.contains(&atom)
+            || matches!(atom, Atom::Timing(_))
+                && bound.contains(&Atom::Timing(Sensitivity::Exposed))
             || matches!(atom, Atom::Level(level) if self.is_below(level, self.level_of(bound)))
     }
 

@@ -18,6 +18,7 @@ mod reason;
 mod row;
 mod shape;
 mod solve;
+mod timing;
 mod usage;
 
 use rustc_hash::FxHashSet;

@@ -59,6 +59,14 @@ impl Shapes {
         self.add(Shape { ty, node: Some(node), parts: Parts::new(), lent: None })
     }
 
+    /// Gives one node to every position of the shapes from the `first` on.
+    pub fn redirect_since(&mut self, first: usize, to: NodeId) {
+        let shapes = self.0[first..].iter_mut();
+        shapes
+            .flat_map(|shape| shape.node.iter_mut().chain(&mut shape.lent))
+            .for_each(|node| *node = to);
+    }
+
     pub fn count(&self) -> usize {
         self.0.len()
     }

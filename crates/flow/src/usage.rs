@@ -89,6 +89,8 @@ pub struct Contents {
     pub destructor_has_bounds: bool,
     /// A destructor from outside the library.
     pub has_own_destructor: bool,
+    /// One bit for each parameter that stands in an `#[exact]` type, such as `Secret`.
+    pub exact_params: u64,
 }
 
 #[salsa::tracked]
@@ -187,6 +189,9 @@ impl<'db> Survey<'db> {
             found.params.fill(Reach::CELL);
             found.shares = true;
         }
+        if adt.has_attr(db, "exact") {
+            found.exact_params = u64::MAX;
+        }
         for (_, ty) in decl::variants(db, adt).iter().flat_map(|variant| &variant.fields) {
             self.visit(*ty, Reach::OWNED, &mut found);
         }
@@ -275,6 +280,19 @@ impl<'db> Survey<'db> {
             found.destructor_has_bounds |= inner.destructor_has_bounds;
             found.has_own_destructor |= inner.has_own_destructor;
         }
+        let exact = args
+            .iter()
+            .take(64)
+            .enumerate()
+            .filter(|(index, _)| inner.exact_params >> index & 1 == 1);
+        for ty in exact.filter_map(|(_, arg)| arg.as_type()) {
+            ty.any_type(&mut |ty| {
+                if let TyKind::Param(param) = ty.kind() {
+                    found.exact_params |= 1u64.checked_shl(param.index).unwrap_or(0);
+                }
+                false
+            });
+        }
         for (arg, held) in args.iter().zip(inner.params) {
             self.visit_arg(*arg, reach.then(held), found);
         }
@@ -314,5 +332,14 @@ fn note_row(row: Option<Row>, reach: Reach, found: &mut Contents) {
 
 /// Whether a bound on this trait gives no way to look at a value.
 pub fn is_marker(db: &dyn Db, trait_def: DefId) -> bool {
-    matches!(trait_def.as_lang_item(db), Some(LangItem::Sized | LangItem::Send | LangItem::Sync))
+    matches!(
+        trait_def.as_lang_item(db),
+        Some(
+            LangItem::Sized
+                | LangItem::Send
+                | LangItem::Sync
+                | LangItem::Zeroize
+                | LangItem::ConstantTimeOps
+        )
+    )
 }

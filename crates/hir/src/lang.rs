@@ -39,7 +39,9 @@ lang_items! {
     NetworkScope = "network_scope", Capability = "capability", Permission = "permission",
     Principal = "principal",
     Attenuates = "attenuates",
+    Zeroize = "zeroize", ConstantTimeOps = "constant_time_ops",
     // Types.
+    ConstantTime = "constant_time", CtBool = "ct_bool",
     Box = "box", String = "string", Option = "option", Result = "result",
     ControlFlow = "control_flow", PhantomData = "phantom_data", UnsafeCell = "unsafe_cell",
     ManuallyDrop = "manually_drop", NonNull = "non_null", Sanitized = "sanitized",
@@ -48,6 +50,8 @@ lang_items! {
     Range = "range", RangeFrom = "range_from", RangeTo = "range_to", RangeFull = "range_full",
     RangeToInclusive = "range_to_inclusive",
     // Functions.
+    SpeculationBarrier = "speculation_barrier", SpeculationSafeNew = "speculation_safe_new",
+    AfterBarrier = "after_barrier",
     RangeInclusiveNew = "range_inclusive_new", PinLocal = "pin_local",
     LocalKeyNew = "local_key_new",
     // `fn<T: ?Sized>(*mut T)`: frees a box's memory once its content is dropped or moved out.

@@ -75,6 +75,8 @@ pub struct Param {
     /// Set where the pattern is one name.
     pub name: Option<Name>,
     pub ty: TypeId,
+    /// Marked `#[public]`: never timing-sensitive.
+    pub is_timing_public: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -89,6 +91,8 @@ pub struct Field {
     /// A tuple field is named by its index.
     pub name: Name,
     pub ty: TypeId,
+    /// Marked `#[public]`: never timing-sensitive.
+    pub is_timing_public: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -43,7 +43,12 @@ impl Diagnostic {
         let mut label = found.label.clone();
         let is_flow = matches!(
             found.code,
-            Code::LabelLeak | Code::Unsanitized | Code::UndeclaredEffect | Code::InvalidDeclassify
+            Code::LabelLeak
+                | Code::Unsanitized
+                | Code::VariableTime
+                | Code::MissingBarrier
+                | Code::UndeclaredEffect
+                | Code::InvalidDeclassify
         );
         let is_chain = is_flow && !related.is_empty();
         if is_chain && let Some(message) = label.take() {

@@ -5,9 +5,23 @@ use std::fmt::Write;
 use crate::ir::{FunctionId, Program};
 
 const VARIABLE: &str = "TERAS_DUMP_IR";
+const CODE_VARIABLE: &str = "TERAS_DUMP_CODE";
 
 pub fn is_wanted() -> bool {
-    std::env::var_os(VARIABLE).is_some()
+    [VARIABLE, CODE_VARIABLE].iter().any(|variable| std::env::var_os(variable).is_some())
+}
+
+/// Lists each function's machine code in hexadecimal, before its calls are linked.
+pub fn dump_code<'a>(program: &Program, functions: impl Iterator<Item = (FunctionId, &'a [u8])>) {
+    if std::env::var_os(CODE_VARIABLE).is_none() {
+        return;
+    }
+    let mut text = String::new();
+    for (id, code) in functions {
+        code.iter().for_each(|byte| _ = write!(text, "{byte:02x}"));
+        _ = writeln!(text, " {}", program.functions[id.index()].name);
+    }
+    eprint!("{text}");
 }
 
 /// Lists the functions with their sizes, and the code of those whose name holds the variable's value.

@@ -143,6 +143,8 @@ pub enum Instruction {
         operands: [Value; 2],
         trace: Option<TraceId>,
     },
+    /// Nothing after it starts until every branch before it is decided.
+    Barrier,
     /// A sequentially consistent access, which gives what was at the address before.
     Atomic {
         result: Reg,
@@ -335,6 +337,7 @@ impl Instruction {
                 visit(*a);
                 visit(*b);
             }
+            Self::Barrier => {}
             Self::Atomic { operands, .. } => operands.iter().copied().for_each(visit),
             Self::Call(call) => {
                 visit(call.callee);
@@ -358,6 +361,7 @@ impl Instruction {
                 visit(a);
                 visit(b);
             }
+            Self::Barrier => {}
             Self::Atomic { operands, .. } => operands.iter_mut().for_each(visit),
             Self::Call(call) => {
                 visit(&mut call.callee);
@@ -376,7 +380,7 @@ impl Instruction {
             | Self::Checked { result, .. }
             | Self::Atomic { result, .. } => std::slice::from_ref(result),
             Self::Call(call) => &call.results,
-            Self::Store(..) | Self::CopyMemory { .. } | Self::Check(_) => &[],
+            Self::Store(..) | Self::CopyMemory { .. } | Self::Check(_) | Self::Barrier => &[],
         }
     }
 
@@ -386,7 +390,7 @@ impl Instruction {
             | Self::Checked { result, .. }
             | Self::Atomic { result, .. } => std::slice::from_mut(result),
             Self::Call(call) => &mut call.results,
-            Self::Store(..) | Self::CopyMemory { .. } | Self::Check(_) => &mut [],
+            Self::Store(..) | Self::CopyMemory { .. } | Self::Check(_) | Self::Barrier => &mut [],
         }
     }
 
@@ -395,9 +399,11 @@ impl Instruction {
             Self::Call(call) => Some(&mut call.trace),
             Self::Check(check) => Some(&mut check.trace),
             Self::Checked { trace, .. } => Some(trace),
-            Self::Assign(..) | Self::Store(..) | Self::CopyMemory { .. } | Self::Atomic { .. } => {
-                None
-            }
+            Self::Assign(..)
+            | Self::Store(..)
+            | Self::CopyMemory { .. }
+            | Self::Barrier
+            | Self::Atomic { .. } => None,
         }
     }
 

@@ -4,6 +4,7 @@
 //! the MIR that the flow checker reads and the JIT runs.
 
 mod access;
+pub mod barriers;
 mod body;
 mod borrowck;
 mod build;

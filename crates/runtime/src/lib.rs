@@ -17,6 +17,7 @@ mod streams;
 mod text;
 mod threads;
 mod volatile;
+mod wipe;
 
 pub use failure::{Failure, raise};
 pub use foreign::foreign_function;
@@ -24,6 +25,7 @@ pub use numbers::{WideOperation, remainder_f32, remainder_f64, wide_operation};
 pub use process::{Ending, Program, execute};
 pub use stack::STACK_SIZE;
 pub use streams::flush_stdout;
+pub use wipe::{wipe, wiping_substitutes};
 
 /// The address of a function that the library declares in `extern "runtime"`.
 pub fn function(name: &str) -> Option<usize> {

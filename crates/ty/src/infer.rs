@@ -30,6 +30,7 @@ mod security;
 mod structs;
 mod subtyping;
 mod suggest;
+mod timing;
 mod transmute;
 mod unsize;
 mod uses;

@@ -68,7 +68,7 @@ impl Builder<'_> {
             Dimension::Taint => {
                 closure.params.iter().for_each(|param| self.raise(&[caller], *param))
             }
-            Dimension::Row => {}
+            Dimension::Row | Dimension::Timing => {}
         }
         self.why = outer;
     }

@@ -19,6 +19,7 @@ use crate::graph::Pass;
 use crate::label::Dimension;
 use crate::reason::{Declared, Step};
 use crate::shape::ShapeId;
+use crate::timing;
 use crate::usage::Reach;
 
 impl Builder<'_> {
@@ -58,7 +59,7 @@ impl Builder<'_> {
                 return builder.sanitize(body, args, to);
             }
             let signature = builder.item_signature(named, generic, written);
-            if lang == Some(LangItem::MapLabeled) {
+            if lang == Some(LangItem::MapLabeled) && !builder.is_timing() {
                 let value = signature.0.first().copied().unwrap_or(ShapeId::EMPTY);
                 builder.raise_level(&builder.out.shapes.tops(value));
             }
@@ -165,6 +166,8 @@ impl Builder<'_> {
             Target::Item(def, args) if written.is_none() => (def, args),
             _ => (named, args),
         };
+        self.out.mentions_timing |=
+            self.dimension == Dimension::Level && timing::may_yield(db, def, erased);
         self.call.narrows = def.is_in_library(db) && def.has_attr(db, "narrows");
         let least = Position::new(Plain::AtLeast, Declared::Expression);
         let spelled = written.unwrap_or(erased);
@@ -185,14 +188,16 @@ impl Builder<'_> {
         }
         let position = self.lifted(Declared::Bound(def));
         let position = position.with(Declared::Bound(def), Some(Rc::new(Subst { erased, shapes })));
-        self.require(decl::predicates(db, def), &position);
+        self.require_of_callee(def, &position);
 
         let sig = decl::fn_sig(db, def);
         let plain = Plain::Lifted { level: self.level(), is_parameter: true };
         let params: Vec<_> = (sig.params.iter().enumerate())
             .map(|(index, written)| {
                 let declared = Declared::Parameter(def, index as u32);
-                self.instantiate(*written, &Position { plain, declared, ..position.clone() })
+                self.public_parameter(def, index, *written, &position).unwrap_or_else(|| {
+                    self.instantiate(*written, &Position { plain, declared, ..position.clone() })
+                })
             })
             .collect();
         let result = Position { declared: Declared::Result(def), ..position.clone() };

@@ -8,6 +8,7 @@ use super::written::{Plain, Position, Zone};
 use crate::graph::{Excess, NodeId, Nodes, Source};
 use crate::label::{Atom, Dimension, Label, concrete};
 use crate::reason::Declaration;
+use crate::timing::Sensitivity;
 
 /// A written label: the join of what is known and of what is inferred.
 #[derive(Clone, Debug, Default)]
@@ -20,7 +21,12 @@ impl Builder<'_> {
     /// Adds a generic argument to `terms`, and tells whether it is of this graph's dimension.
     pub(super) fn add_terms(&mut self, arg: Arg, position: &Position, terms: &mut Terms) -> bool {
         self.out.mentions_taint |= matches!(arg, Arg::Taint(_));
+        let is_secret = matches!(arg, Arg::Level(level) if self.is_secret_content(level, position));
+        self.out.mentions_timing |= is_secret;
         match (arg, self.dimension) {
+            (_, Dimension::Timing) if is_secret => {
+                terms.atoms.push(Atom::Timing(Sensitivity::Exposed))
+            }
             (Arg::Level(level), Dimension::Level) => self.add_level(level, position, terms),
             (Arg::Taint(taint), Dimension::Taint) => self.add_taint(taint, position, terms),
             (Arg::Row(row), Dimension::Row) => self.add_row(row, position, terms),
@@ -156,8 +162,13 @@ impl Builder<'_> {
             _ if position.is_hole => self.out.graph.inferred(position.owner),
             (Plain::AtLeast, _) => self.out.graph.inferred(position.owner),
             (Plain::Lifted { level, .. }, Zone::Owned | Zone::Mutable) => level,
+            (Plain::Sensitive(why), Zone::Owned | Zone::Mutable) => {
+                self.sensitive_node(why, position)
+            }
             // A quiet callee cannot write this cell, so it may be higher than the parameter shows.
-            (Plain::Lifted { level, is_parameter: true }, Zone::SharedCell) => {
+            (Plain::Lifted { level, is_parameter: true }, Zone::SharedCell)
+                if !self.is_timing() =>
+            {
                 let content = self.out.graph.inferred(None);
                 self.flow_all(&[content], level);
                 content

@@ -88,7 +88,10 @@ impl Builder<'_> {
         runs: Option<Runs>,
         read: impl FnOnce(&mut Self, NodeId) -> R,
     ) -> R {
-        let level = self.out.graph.inferred(None);
+        let level = match self.dimension {
+            Dimension::Timing => self.timing_level(kind, runs),
+            _ => self.out.graph.inferred(None),
+        };
         let index = self.out.lifts.len();
         self.out.lifts.push(Lift {
             kind,

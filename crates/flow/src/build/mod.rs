@@ -13,6 +13,7 @@ mod projections;
 mod refine;
 mod relate;
 mod statements;
+mod timing;
 mod writes;
 mod written;
 
@@ -26,6 +27,7 @@ use teras_ty::{Args, Level, Ty, decl};
 
 pub use self::conformance::implemented_item;
 pub use self::lift::{Cell, Lift, LiftKind};
+pub use self::timing::Use;
 use self::written::{Plain, Position};
 use crate::control::{self, ControlFlow};
 use crate::explain;
@@ -52,6 +54,10 @@ pub struct Constraints {
     pub fallible: Vec<(Site, Nodes)>,
     pub mentions_taint: bool,
     pub mentions_rows: bool,
+    pub mentions_timing: bool,
+    pub timing: timing::Timing,
+    /// Each time that a value of an `#[exact]` type goes from one shape to another.
+    pub exact_moves: Vec<(ShapeId, ShapeId, WhyId)>,
     pub is_too_large: bool,
 }
 
@@ -145,7 +151,7 @@ impl<'db> Builder<'db> {
         let declare = |builder: &mut Self, local: Local, written: Ty, declared: Declared| {
             let decl = &body.locals[local];
             builder.site = decl.site;
-            let position = Position::new(Plain::Exact, declared);
+            let position = Position::new(builder.own_plain(declared), declared);
             let shape = builder.instantiate_as(written, decl.ty, &position);
             builder.bind_local(body, local, shape);
         };
@@ -192,7 +198,8 @@ impl<'db> Builder<'db> {
             None => self.fresh(decl.ty, binding),
             Some((written, site)) => {
                 let in_signature = local == body.result || body.params.contains(&local);
-                let plain = if in_signature { Plain::AtLeast } else { Plain::Variable };
+                let plain =
+                    if in_signature || self.is_timing() { Plain::AtLeast } else { Plain::Variable };
                 let position = Position::new(plain, Declared::Variable(binding)).owned_by(binding);
                 let outer_site = std::mem::replace(&mut self.site, site);
                 let shape = self.instantiate_as(written, decl.ty, &position);
@@ -236,6 +243,9 @@ impl<'db> Builder<'db> {
                 self.statement(body, statement);
             }
             let branch = self.terminator(body, &blocks[block].terminator);
+            if let Some((condition, value)) = branch.as_ref().filter(|_| self.is_timing()) {
+                self.refuse(condition, Use::Condition, Some(*value));
+            }
             if let Some((condition, value)) = branch.filter(|_| self.dimension == Dimension::Level)
             {
                 let decided = self.branch_node(block, &mut contexts);

@@ -3,19 +3,20 @@
 use std::rc::Rc;
 
 use teras_hir::Site;
-use teras_hir::store::Expr;
+use teras_hir::store::{Expr, Mutability};
 use teras_mir::{Body, Constant, Operand, OperandKind, Place, Projection, ProjectionKind};
 use teras_ty::traits::{self, Target};
 use teras_ty::{Ty, TyKind, decl};
 
 use super::relate::Variance;
 use super::written::{Plain, Position, Subst};
-use super::{Builder, LiftKind, Value};
+use super::{Builder, LiftKind, Use, Value};
 use crate::effects::Runs;
 use crate::graph::Nodes;
 use crate::label::Dimension;
 use crate::reason::{Declared, Step};
 use crate::shape::{Parts, Shape, ShapeId};
+use crate::timing;
 
 #[derive(Clone, Debug)]
 pub struct Located {
@@ -57,11 +58,19 @@ impl Builder<'_> {
         located.owners.extend(node);
         let mut inner = match (projection.kind, ty.kind()) {
             (ProjectionKind::Deref, TyKind::Adt(..)) => self.out.shapes.part(outer, 0),
+            // No address is timing-sensitive. What a `&mut` leads to has labels of its own.
+            (ProjectionKind::Deref, kind) if self.is_timing() => {
+                located.owners.retain(|_| !matches!(kind, TyKind::Ref(_, Mutability::Mutable, _)));
+                self.out.shapes.part(outer, 0)
+            }
             (ProjectionKind::Deref, _) => {
                 located.choices.extend(located.owners.drain(..));
                 self.out.shapes.part(outer, 0)
             }
-            (ProjectionKind::Field { variant, index }, TyKind::Adt(..)) => {
+            (ProjectionKind::Field { variant, index }, TyKind::Adt(adt, _)) => {
+                if self.is_timing() && timing::is_public_field(self.db, adt, variant, index) {
+                    located.owners.clear();
+                }
                 self.field(outer, variant, index)
             }
             (ProjectionKind::Field { index, .. }, TyKind::Closure(closure, _)) => {
@@ -69,6 +78,15 @@ impl Builder<'_> {
                 captures.and_then(|all| all.get(index as usize)).copied().unwrap_or(ShapeId::EMPTY)
             }
             (ProjectionKind::Field { index, .. }, _) => self.out.shapes.part(outer, index as usize),
+            (ProjectionKind::Index(index), _) if self.is_timing() => {
+                let shape = self.local(body, index);
+                self.refuse(
+                    &self.out.shapes.tops(shape),
+                    Use::Index,
+                    Some(body.locals[index].site),
+                );
+                self.out.shapes.part(outer, 0)
+            }
             (ProjectionKind::Index(index), _) => {
                 let index = self.local(body, index);
                 located.choices.extend(self.out.shapes.tops(index));

@@ -4,13 +4,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use teras_hir::{DefId, Site};
 use teras_ty::{Fold, TyKind, traits};
 
-use super::{Builder, LiftKind};
+use super::{Builder, LiftKind, Use};
 use crate::effects::{self, Fact, Instance, Runs};
 use crate::graph::{Edge, Excess, NodeId, Pass, Source, WhyId};
 use crate::label::{Atom, Dimension};
 use crate::reason::{Declaration, Step};
 use crate::shape::ShapeId;
 use crate::solve::Solution;
+use crate::timing;
 
 #[derive(Default)]
 pub struct Pending {
@@ -102,6 +103,15 @@ impl Builder<'_> {
         for (node, lift, runs) in
             take_where(&mut self.pending.clones, |clone| solution.is_labeled(clone.0))
         {
+            if self.is_timing() {
+                self.enter_lift(lift, Step::Link);
+                let mut cloned = runs.args().get().iter().filter_map(|arg| arg.as_type());
+                if let Some(ty) = cloned.find(|ty| !timing::clones_plainly(self.db, self.def, *ty))
+                {
+                    self.refuse(&[node], Use::Clone(ty), None);
+                }
+                continue;
+            }
             let facts = self.facts_of(runs);
             let (is_seen, is_deferred) =
                 (facts.iter().any(Fact::may_be_heard), facts.iter().any(Fact::is_deferred));
@@ -219,7 +229,9 @@ impl Builder<'_> {
             |held: &(ShapeId, Site)| shapes[held.0].node.is_some_and(|n| solution.is_labeled(n));
         for (shape, site) in take_where(&mut self.pending.held, is_labeled) {
             let runs = Runs::Drop(self.out.shapes[shape].ty);
-            if !effects::summary(self.db, Instance::new(self.db, self.def, runs)).is_empty() {
+            if self.is_timing()
+                || !effects::summary(self.db, Instance::new(self.db, self.def, runs)).is_empty()
+            {
                 (self.site, self.context) = (site, None);
                 self.within_lift(LiftKind::Holding, Some(runs), |builder, _| {
                     builder.run_destructor(shape)

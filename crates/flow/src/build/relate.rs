@@ -61,6 +61,12 @@ impl Builder<'_> {
         if !same_constructor(source.ty, target.ty) || source.parts.len() != target.parts.len() {
             return self.convert(from, to, variance);
         }
+        if variance == Variance::COVARIANT
+            && matches!(target.ty.kind(), TyKind::Adt(adt, args)
+                if !args.is_empty() && crate::usage::contents(self.db, adt).exact_params != 0)
+        {
+            self.out.exact_moves.push((from, to, self.why));
+        }
         let is_slice = matches!(source.ty.kind(), TyKind::Slice(_));
         self.relate_nodes(source.node, target.node, if is_slice { length } else { variance });
         self.relate_nodes(source.lent, target.lent, Variance::Invariant);

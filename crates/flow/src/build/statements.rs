@@ -25,7 +25,13 @@ impl Builder<'_> {
             StatementKind::Assign(place, value) => {
                 self.because(Step::Link, None);
                 let to = self.destination(body, place);
-                self.rvalue(body, value, to);
+                let first_edge = self.out.graph.edges.len();
+                if !(self.is_timing() && self.timed_rvalue(body, value, to)) {
+                    self.rvalue(body, value, to);
+                }
+                if self.is_timing() {
+                    self.note_stores(body, place, to, first_edge);
+                }
                 self.note_result(place, to);
             }
             StatementKind::Mention(place) => {
@@ -186,10 +192,19 @@ impl Builder<'_> {
     }
 
     fn declassify(&mut self, body: &Body, operand: &Operand, target: Level, to: ShapeId) {
-        if self.dimension != Dimension::Level {
-            return self.pass(body, operand, to, Step::Value);
+        let mut from = self.operand(body, operand);
+        self.because(Step::Value, Some(operand.site));
+        from.shape = self.unwrapped(from.shape, to);
+        match self.dimension {
+            Dimension::Level => {}
+            Dimension::Timing => {
+                return self.end_sensitivity(from.shape, from.read_through(), target, to);
+            }
+            Dimension::Taint | Dimension::Row => {
+                self.assign(from.shape, to);
+                return self.raise(&from.read_through(), to);
+            }
         }
-        let from = self.operand(body, operand);
         // A level with an error lets nothing through, so that nothing follows from that error.
         let pass = Pass::LoweredTo(if target == Level::Infer { Level::Public } else { target });
         self.because(Step::Declassify, Some(self.site));

@@ -14,6 +14,7 @@ use crate::graph::{Excess, NodeId};
 use crate::label::{Atom, Dimension, Label};
 use crate::reason::Declared;
 use crate::shape::{Parts, Shape, ShapeId, reach_of_part};
+use crate::timing::{self, Sensitivity};
 use crate::usage::{self, Reach};
 
 /// The meaning of a position at which no label is written.
@@ -29,6 +30,8 @@ pub enum Plain {
     Field { outer: NodeId, lent: Option<NodeId> },
     /// Inferred, and a written label is only a lower bound.
     AtLeast,
+    /// Timing-sensitive: the signature of a `#[constant_time]` function, seen from inside.
+    Sensitive(Sensitivity),
 }
 
 /// How the position is reached. A label on the outside covers only what is owned.
@@ -182,6 +185,9 @@ impl Builder<'_> {
 
     fn instantiate_structure(&mut self, written: Ty, ty: Ty, position: &Position) -> ShapeId {
         let db = self.db;
+        if let Some(shape) = self.concealed(ty) {
+            return shape;
+        }
         let reach = |index| reach_of_part(db, ty, index);
         let mut parts = Parts::new();
         let mut add_parts = |builder: &mut Self, written: &[Ty], erased: &[Ty]| {
@@ -223,6 +229,7 @@ impl Builder<'_> {
         let node = match (self.dimension, ty.kind()) {
             (Dimension::Row, _) => row.map(|row| self.row_node(row, ty, position)),
             (_, TyKind::Tuple(_) | TyKind::Array(..) | TyKind::Never | TyKind::Error) => None,
+            (Dimension::Timing, _) => self.timing_node(ty, position),
             (Dimension::Taint, _)
                 if position.label.is_none()
                     && position.plain != Plain::AtLeast
@@ -357,6 +364,9 @@ impl Builder<'_> {
             return shape;
         };
         let mut view = self.out.shapes[shape].clone();
+        if self.is_timing() && timing::conceals(self.db, view.ty) {
+            return shape;
+        }
         view.node = view.node.map(|inner| self.labeled_node(terms, Some(inner), position));
         let is_opaque = matches!(view.ty.kind(), TyKind::Opaque(..));
         for (index, (part, reach)) in
@@ -382,7 +392,9 @@ impl Builder<'_> {
         let Some(&(_, written)) = declared.fields.get(index as usize) else {
             return ShapeId::EMPTY;
         };
-        let plain = node.map_or(Plain::Exact, |outer| Plain::Field { outer, lent });
+        let is_public = self.is_timing() && timing::is_public_field(self.db, adt, variant, index);
+        let plain =
+            node.filter(|_| !is_public).map_or(Plain::Exact, |outer| Plain::Field { outer, lent });
         let mut position = Position::new(plain, Declared::Field(declared.def, index));
         position.subst = Some(Rc::new(Subst { erased, shapes: parts.into_vec() }));
         if adt.as_lang_item(self.db) == Some(LangItem::UnsafeCell) {

@@ -3,11 +3,13 @@
 mod capability_rows;
 mod declarations;
 mod deferred;
+mod exact;
 mod leaks;
 mod orderings;
 mod quiet;
 mod releases;
 mod rows;
+mod timing;
 
 use teras_hir::{Code, Db, DefId, Diagnostic, Site};
 
@@ -20,7 +22,7 @@ pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     let mut found = Vec::new();
     declarations::check(db, def, &mut found);
     orderings::check(db, def, &mut found);
-    for dimension in [Dimension::Level, Dimension::Taint, Dimension::Row] {
+    for dimension in [Dimension::Level, Dimension::Taint, Dimension::Row, Dimension::Timing] {
         let Some(solved) = analysis(db, def, dimension) else { continue };
         if solved.constraints.is_too_large {
             let message =
@@ -30,12 +32,15 @@ pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
         match dimension {
             Dimension::Row => rows::check_pointers(db, def, solved, &mut found),
             Dimension::Level | Dimension::Taint => {
-                leaks::check(db, def, dimension, solved, &mut found)
+                leaks::check(db, def, dimension, solved, &mut found);
+                exact::check(db, dimension, solved, &mut found);
             }
+            Dimension::Timing => timing::check(db, def, solved, &mut found),
         }
         if dimension == Dimension::Level {
             releases::check(db, solved, &mut found);
             crate::products::check(db, def, &mut found);
+            timing::check_barriers(db, def, &mut found);
             deferred::check(db, def, &mut found);
             rows::check(db, def, &mut found);
         }

@@ -1,13 +1,13 @@
 //! The rules for `declassify!` itself.
 
 use teras_hir::store::Expr;
-use teras_hir::{Code, Db, DefId, Diagnostic};
+use teras_hir::{Code, Db, DefId, Diagnostic, Node, Site};
 use teras_ty::Level;
 
-use crate::analysis::Analysis;
+use crate::analysis::{Analysis, analysis};
 use crate::build::Release;
 use crate::explain;
-use crate::label::Atom;
+use crate::label::{Atom, Dimension};
 
 pub fn check(db: &dyn Db, solved: &Analysis, found: &mut Vec<Diagnostic>) {
     let mut seen = rustc_hash::FxHashSet::default();
@@ -49,7 +49,7 @@ fn fault(db: &dyn Db, solved: &Analysis, release: &Release) -> Option<Diagnostic
         return Some(error);
     }
     let warning = |message: String| Diagnostic::warning(Code::InvalidDeclassify, site, message);
-    if !is_broken && solved.order.is_below(source, target) {
+    if !is_broken && solved.order.is_below(source, target) && !ends_sensitivity(db, site) {
         let help = "it lowers no declared field, nothing behind `&mut` or in a cell, and not the level of the code around it";
         return Some(
             warning(format!("this value is already {to}, so `declassify!` does nothing"))
@@ -79,6 +79,18 @@ fn unauthorised(
         .related
         .splice(0..0, path.iter().flat_map(|path| explain::chain_to_value(db, graph, path)));
     Some(error)
+}
+
+/// Whether the `declassify!` at `site` unwraps a value or gets a timing-sensitive one.
+fn ends_sensitivity(db: &dyn Db, site: Site) -> bool {
+    let types = &teras_ty::infer::infer(db, site.def).expr_types;
+    let unwraps = matches!((site.node, explain::expression(db, site)),
+        (Node::Expr(_, whole), Some(Expr::Declassify { value, .. })) if types.get(whole) != types.get(*value));
+    unwraps
+        || analysis(db, site.def, Dimension::Timing).is_some_and(|solved| {
+            let own = solved.constraints.releases.iter().filter(|release| release.site == site);
+            own.flat_map(|release| &release.lowered).any(|node| solved.solution.is_labeled(*node))
+        })
 }
 
 fn forbidding_scope(db: &dyn Db, def: DefId) -> Option<DefId> {

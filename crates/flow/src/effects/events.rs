@@ -407,6 +407,6 @@ pub fn facts_of_atom(def: DefId, atom: Atom) -> Vec<Fact> {
         Atom::Effect(Effect::Marker(marker, args)) => vec![Fact::Marker(marker, args)],
         Atom::RowParam(param) => vec![Fact::RowParam(param)],
         Atom::Dynamic => vec![Fact::Dynamic],
-        Atom::Runs(_) | Atom::Level(_) | Atom::Source(_) => Vec::new(),
+        Atom::Runs(_) | Atom::Level(_) | Atom::Source(_) | Atom::Timing(_) => Vec::new(),
     }
 }

@@ -87,6 +87,7 @@ struct Teller<'a> {
     is_control: bool,
     has_value_since_control: bool,
     is_choice: bool,
+    is_timing: bool,
 }
 
 impl<'a> Teller<'a> {
@@ -108,6 +109,7 @@ impl<'a> Teller<'a> {
             is_control: false,
             has_value_since_control: false,
             is_choice: false,
+            is_timing: matches!(source.atom, Atom::Timing(_)),
         }
     }
 
@@ -215,11 +217,15 @@ impl<'a> Teller<'a> {
         if decl::written_type(db, owner, field.ty).is_some_and(|ty| !ty.has_params())
             && !self.is_control
         {
-            let message = format!(
-                "field `{}` has no label of its own, so it raises the whole `{}`",
-                field.name,
-                owner.name(db)
-            );
+            let (field, whole) = (&field.name, owner.name(db));
+            let message = match self.is_timing {
+                true => {
+                    format!("it is put in field `{field}`, so the whole `{whole}` is sensitive")
+                }
+                false => format!(
+                    "field `{field}` has no label of its own, so it raises the whole `{whole}`"
+                ),
+            };
             self.say(why.value.unwrap_or(why.site), message);
         }
     }
@@ -270,7 +276,19 @@ fn origin(db: &dyn Db, source: Source) -> Related {
     let place = describe_place(db, source.declaration);
     let place = place.strip_prefix("field ").filter(|rest| rest.starts_with('`')).unwrap_or(&place);
     let is_spelled_here = source.declaration.of == Declared::Expression;
+    let site = declared_site(db, source.declaration, Some(&name));
+    let owner = match source.declaration.of {
+        Declared::Parameter(def, _) | Declared::Result(def) | Declared::Bound(def) => Some(def),
+        _ => None,
+    };
+    let is_marked = |mark| owner.is_some_and(|def| def.has_attr(db, mark));
     let message = match source.atom {
+        _ if is_marked("exposes") => format!("this opens a secret, whose content is {name}"),
+        Atom::Timing(_) if is_marked("selects") => format!("what a `CtBool` chooses is {name}"),
+        Atom::Timing(_) if owner == Some(source.declaration.met_at.def) => {
+            format!("{place} is {name}, since the function is `#[constant_time]`")
+        }
+        Atom::Timing(_) => format!("{place} may come from a secret, so it is {name}"),
         Atom::Level(_) if is_spelled_here => format!("{place} is labeled {name}"),
         Atom::Level(_) => format!("{place} is declared {name}"),
         Atom::Source(_) => format!("{place} is tainted by {name}"),
@@ -278,5 +296,5 @@ fn origin(db: &dyn Db, source: Source) -> Related {
         Atom::Dynamic => format!("{place} is a `dyn` without a row"),
         Atom::Effect(_) | Atom::RowParam(_) => format!("{place} may have the effect `{name}`"),
     };
-    Related { site: declared_site(db, source.declaration, Some(&name)), message }
+    Related { site, message }
 }

@@ -14,6 +14,7 @@ pub fn atom_name(db: &dyn Db, atom: Atom) -> String {
     match atom {
         Atom::Level(level) => level.display(db),
         Atom::Source(source) => display::taint(db, List::from_slice(&[source])),
+        Atom::Timing(_) => "timing-sensitive".to_string(),
         Atom::Effect(effect) => effect.display(db),
         Atom::RowParam(param) => param.name.to_string(),
         Atom::Dynamic | Atom::Runs(_) => "any effect".to_string(),

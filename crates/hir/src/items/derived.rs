@@ -69,7 +69,10 @@ fn is_protected(db: &dyn Db, owner: DefId, item: &SyntaxNode, ty: &ast::Type) ->
             } else if def.is_none_or(|def| def.is_in_library(db)) {
                 match names.segments.last().map(Name::as_str) {
                     Some("Labeled") if are_public.nth(1) == Some(true) => {}
-                    Some("Labeled" | "Tainted" | "Secret" | "ConstantTime") => return true,
+                    Some(
+                        "Labeled" | "Tainted" | "Secret" | "SecretRef" | "SecretCell"
+                        | "SecretMutex" | "SecretRwLock" | "Zeroizing" | "ConstantTime" | "CtBool",
+                    ) => return true,
                     _ => {}
                 }
             }

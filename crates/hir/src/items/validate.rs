@@ -40,6 +40,8 @@ const ATTRIBUTES: &[(&str, Form, &[K])] = &[
     ("automatically_derived", Form::Word, &[K::Impl]),
     ("inline", Form::Any, &[K::Function, K::ClosureExpr]),
     ("cold", Form::Word, &[K::Function, K::ClosureExpr]),
+    ("constant_time", Form::Word, FUNCTIONS),
+    ("public", Form::Word, &[K::Param, K::SelfParam, K::Field]),
     ("track_caller", Form::Word, FUNCTIONS),
     ("test", Form::Word, FUNCTIONS),
     ("ignore", Form::Any, FUNCTIONS),
@@ -66,6 +68,13 @@ const LIBRARY_ATTRIBUTES: &[&str] = &[
     "container",
     "fundamental",
     "may_dangle",
+    "conceals",
+    "exposes",
+    "exact",
+    "zeroed",
+    "selects",
+    "measures",
+    "fallback",
     "covariant",
     "invariant",
 ];
@@ -73,7 +82,7 @@ const LIBRARY_ATTRIBUTES: &[&str] = &[
 #[rustfmt::skip]
 const PLANNED_ATTRIBUTES: &[&str] = &[
     "need", "use", "grant", "revoke", "waive", "enforce", "sufficient", "necessary", "trusted",
-    "constant_time", "public", "implements", "refines", "export_name",
+    "implements", "refines", "export_name",
     "no_std", "no_main", "no_implicit_prelude", "feature", "target_feature", "global_allocator",
 ];
 
@@ -114,6 +123,7 @@ fn check(meta: &Meta, owner: &SyntaxNode, is_in_library: bool) -> Option<Fault> 
             K::Struct => "a struct, an enum or a union",
             K::Variant => "an enum's variant",
             K::Function => "a function",
+            K::Param => "a parameter or a field",
             K::Impl => "an impl",
             K::Static => "a static",
             K::ExternBlock => "an `extern` block",

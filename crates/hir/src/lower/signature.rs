@@ -6,13 +6,17 @@ use teras_syntax::{AstNode, SyntaxNode, TextRange, ast};
 
 use crate::diagnostic::Code;
 use crate::ids::{DefKind, Name};
-use crate::items::attrs::is_present;
+use crate::items::attrs::{is_present, metas};
 use crate::items::{Detail, declaration};
 use crate::lower::{ImplTrait, Lowerer, field_style, mutability, present_fields};
 use crate::signature::{
     Field, Function, GenericParam, IndexKind, Param, ParamKind, SignatureKind, WherePredicate,
 };
 use crate::store::{TypeId, TypeRef};
+
+fn is_timing_public(node: &SyntaxNode) -> bool {
+    metas(node).iter().any(|meta| meta.name == "public")
+}
 
 impl Lowerer<'_> {
     pub(super) fn signature(&mut self, node: SyntaxNode) -> SignatureKind {
@@ -85,7 +89,8 @@ impl Lowerer<'_> {
                 self.duplicate(&name, first, range);
             }
             self.map.fields.push(range);
-            fields.push(Field { name, ty: self.ty_or_missing(field.ty(), range) });
+            let ty = self.ty_or_missing(field.ty(), range);
+            fields.push(Field { name, ty, is_timing_public: is_timing_public(field.syntax()) });
         }
         let discriminant = discriminant.map(|expr| self.constant(Some(expr), TextRange::default()));
         SignatureKind::Fields { style: field_style(list.as_ref()), fields, discriminant }
@@ -96,7 +101,11 @@ impl Lowerer<'_> {
         let self_param = list.as_ref().and_then(ast::ParamList::self_param);
         let mut params = Vec::new();
         if let Some(param) = &self_param {
-            params.push(Param { name: Some(Name::new("self")), ty: self.self_type(param) });
+            params.push(Param {
+                name: Some(Name::new("self")),
+                ty: self.self_type(param),
+                is_timing_public: is_timing_public(param.syntax()),
+            });
         }
         for param in list.iter().flat_map(ast::ParamList::params).filter(is_present) {
             let name = match param.pat() {
@@ -110,7 +119,11 @@ impl Lowerer<'_> {
                 Some(_) => None,
             };
             let lower = |this: &mut Self| this.ty_or_missing(param.ty(), param.range());
-            params.push(Param { name, ty: self.with_impl_trait(ImplTrait::Parameter, lower) });
+            params.push(Param {
+                name,
+                ty: self.with_impl_trait(ImplTrait::Parameter, lower),
+                is_timing_public: is_timing_public(param.syntax()),
+            });
         }
         let mut result =
             self.with_impl_trait(ImplTrait::Opaque, |this| this.ret_type(function.ret_type()));

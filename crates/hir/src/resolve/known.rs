@@ -9,10 +9,7 @@ const SECURITY_TERMS: &str = "Labeled Tainted Combined Public Internal Session U
     Menara Gapura Zirah Benteng Sandi IO Blocking Write Declassify Sanitize";
 
 /// What the specification puts in the prelude, for as long as the library lacks it.
-const PLANNED: &str = "Zeroize \
-    Secret SecretRef SecretCell SecretMutex SecretRwLock SecretAccess secret_scope Zeroizing \
-    ConstantTime ConstantTimeOps ConstantTimeEq CtBool ct_select \
-    SpeculationSafe SpeculationBarrier speculation_barrier \
+const PLANNED: &str = "\
     SanitizationProof And Seq LengthBound LengthRange RegexMatch RegexReject AllowList DenyList \
     Charset EncodingCheck SqlParameterized PathTraversalCheck PathCanonicalCheck XssFilter \
     CsrfToken JsonValidation XmlEscape ShellEscape LdapEscape UrlEncode HeaderSanitize \

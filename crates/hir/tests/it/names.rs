@@ -196,7 +196,7 @@ fn what_is_not_supported_is_reported_once() {
         #[lang = \"copy\"] trait Mine {} //~ unsupported
         extern \"intrinsic\" { fn transmute(); } //~ unsupported
         fn main() { twice!(); Log::info(); Vault::new(); }
-        fn secret() { Secret::new(1); } //~ unsupported
+        fn guarded() { Guarded::new(1); } //~ unsupported
         ",
     );
 }

@@ -80,7 +80,7 @@ fn declassify(db: &dyn Db, value: &Value, level: &str) -> Choice {
     };
     let close = format!(", {level}, \"{REASON}\")");
     let reasons = teras_flow::describe_value(db, value.site).map_or(Vec::new(), |info| info.why);
-    let sources = reasons.iter().filter(|reason| !reason.label.contains(' '));
+    let sources = reasons.iter().filter(|reason| !reason.label.contains([' ', '-']));
     let exact = sources.map(|reason| format!("Declassify<{}, {level}>", reason.label));
     Choice {
         title: format!("Release {} to {level} with declassify!", value.quoted()),

@@ -1,5 +1,7 @@
 //! Writes one function as Cranelift IR.
 
+use std::env::consts::ARCH;
+
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
 use cranelift_codegen::ir::{
@@ -12,6 +14,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use teras_runtime::{Failure, STACK_SIZE};
 
+use super::barrier;
 use super::convention::{signature, signature_of};
 use super::data::Addresses;
 use crate::ir::*;
@@ -225,6 +228,13 @@ impl Emitter<'_> {
                 };
                 self.check(overflows, failure, [Value::word(0); 2], *trace);
                 self.assign(*result, value);
+            }
+            Instruction::Barrier => {
+                self.builder.set_srcloc(barrier::location());
+                for _ in 0..barrier::encoding(ARCH).map_or(1, |encoding| encoding.barrier.len()) {
+                    self.builder.ins().fence();
+                }
+                self.builder.set_srcloc(SourceLoc::default());
             }
             Instruction::Atomic { result, access, operands } => {
                 let (ty, args) = (self.function.registers[result.index()], self.values(operands));

@@ -1,5 +1,6 @@
 //! Turns the optimised program into machine code in this process's memory.
 
+mod barrier;
 mod convention;
 mod data;
 mod emit;
@@ -62,6 +63,8 @@ pub fn compile(program: Program) -> Result<Executable> {
     let isa = host_isa()?;
     let addresses = Addresses::allocate(&program.data)?;
     let compiled = compile_in_parallel(&program, &addresses, &*isa)?;
+
+    crate::dump::dump_code(&program, compiled.iter().map(|it| (it.id, &it.bytes[..])));
 
     let size: usize =
         compiled.iter().map(|it| it.bytes.len() + 64 * (1 + it.relocations.len())).sum();
@@ -183,11 +186,16 @@ fn compile_function(
     let code = context.take_compiled_code().ok_or_else(|| Stop::internal("no code was made"))?;
     let relocation = |it| ModuleReloc::from_mach_reloc(it, &context.func, FuncId::from_u32(id.0));
     let located = code.buffer.get_srclocs_sorted().iter().filter(|it| !it.loc.is_default());
+    let (barriers, located): (Vec<_>, Vec<_>) =
+        located.partition(|it| it.loc == barrier::location());
+    let barriers: Vec<_> = barriers.iter().map(|it| (it.start as usize, it.end as usize)).collect();
+    let mut bytes = code.code_buffer().to_vec();
+    barrier::patch(std::env::consts::ARCH, &mut bytes, &barriers)?;
     Ok(Compiled {
         id,
-        bytes: code.code_buffer().to_vec(),
+        bytes,
         align: code.buffer.alignment.max(16).into(),
         relocations: code.buffer.relocs().iter().map(relocation).collect(),
-        traces: located.map(|it| (it.start..it.end, TraceId(it.loc.bits() - 1))).collect(),
+        traces: located.iter().map(|it| (it.start..it.end, TraceId(it.loc.bits() - 1))).collect(),
     })
 }

@@ -66,6 +66,7 @@ impl Layouts<'_> {
             leaves: covering_leaves(best.variants.iter().flat_map(|it| &it.fields), tag_leaf),
             niche: best.niche,
             is_uninhabited: best.variants.iter().all(Placed::is_uninhabited),
+            is_zeroed: variants.iter().flatten().any(|field| field.is_zeroed),
             has_cell: variants.iter().flatten().any(|field| field.has_cell),
             shape: Shape::Variants {
                 variants: best.variants.into_iter().map(|variant| variant.fields).collect(),

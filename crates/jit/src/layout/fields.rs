@@ -151,6 +151,7 @@ impl Layouts<'_> {
             niche: placed.niche(),
             is_uninhabited: placed.is_uninhabited(),
             has_cell: fields.iter().any(|field| field.has_cell),
+            is_zeroed: fields.iter().any(|field| field.is_zeroed),
             shape: Shape::Variants { variants: vec![placed.fields], tag: Tag::Only(0) },
         })
     }
@@ -167,6 +168,7 @@ impl Layouts<'_> {
             align,
             leaves: covering_leaves(fields.iter(), None),
             has_cell: layouts.iter().any(|field| field.has_cell),
+            is_zeroed: layouts.iter().any(|field| field.is_zeroed),
             shape: Shape::Variants { variants: vec![fields], tag: Tag::Only(0) },
             ..Layout::empty(ty)
         })

@@ -37,6 +37,8 @@ pub struct Layout {
     pub niche: Option<Niche>,
     pub is_uninhabited: bool,
     pub has_cell: bool,
+    /// Whether its own bytes hold a secret, so that a move must wipe them.
+    pub is_zeroed: bool,
     pub shape: Shape,
 }
 
@@ -94,6 +96,10 @@ pub struct Layouts<'db> {
 impl<'db> Layouts<'db> {
     pub fn new(db: &'db dyn Db, env: DefId) -> Self {
         Layouts { db, env, known: FxHashMap::default(), revealed: FxHashMap::default(), depth: 0 }
+    }
+
+    pub fn any_is_zeroed(&self) -> bool {
+        self.known.values().any(|layout| layout.is_zeroed)
     }
 
     /// Replaces every projection and `impl Trait` in a type without parameters.
@@ -180,6 +186,7 @@ impl<'db> Layouts<'db> {
         Ok(match def.as_lang_item(self.db) {
             Some(LangItem::Box | LangItem::NonNull) => layout.with_niche(0, 1),
             Some(LangItem::UnsafeCell) => Layout { niche: None, has_cell: true, ..layout },
+            _ if def.has_attr(self.db, "zeroed") => Layout { is_zeroed: true, ..layout },
             _ if def.is_in_library(self.db) => self.with_library_niche(def, layout),
             _ => layout,
         })
@@ -259,6 +266,7 @@ impl<'db> Layouts<'db> {
             metadata: Some(Metadata::Length),
             leaves: None,
             has_cell: element.has_cell,
+            is_zeroed: element.is_zeroed,
             shape: Shape::Sequence { element, length: None },
             ..Layout::empty(ty)
         })
@@ -282,6 +290,7 @@ impl<'db> Layouts<'db> {
             niche: element.niche.filter(|_| length > 0),
             is_uninhabited: element.is_uninhabited && length > 0,
             has_cell: element.has_cell,
+            is_zeroed: element.is_zeroed,
             shape: Shape::Sequence { element, length: Some(length) },
             ..Layout::empty(ty)
         })
@@ -320,6 +329,7 @@ impl Layout {
             niche: None,
             is_uninhabited: false,
             has_cell: false,
+            is_zeroed: false,
             shape: Shape::Scalar,
         }
     }

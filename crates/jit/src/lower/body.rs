@@ -6,6 +6,7 @@ use la_arena::ArenaMap;
 use rustc_hash::FxHashMap;
 use teras_hir::Site;
 use teras_mir as mir;
+use teras_mir::barriers::{Barrier, at_after_barrier};
 use teras_mir::{
     Aggregate, Callee, LocalKind, OperandKind, ProjectionKind, Rvalue, StatementKind,
     TerminatorKind,
@@ -29,6 +30,7 @@ struct Lowering<'b, 'c, 'db> {
     locals: ArenaMap<mir::Local, Storage>,
     blocks: ArenaMap<mir::BlockId, BlockId>,
     pending: Vec<mir::BlockId>,
+    barriers: FxHashMap<mir::BlockId, Barrier>,
 }
 
 #[derive(Clone, Copy)]
@@ -42,7 +44,9 @@ enum Storage {
 impl<'db> Builder<'_, 'db> {
     pub fn body(&mut self, body: &'db mir::Body, args: Args) -> Result<()> {
         let is_users = !body.locals[body.result].site.def.is_in_library(self.db);
+        let barriers = at_after_barrier(self.db, body).into_iter().collect();
         let mut lowering = Lowering {
+            barriers,
             builder: self,
             body,
             args,
@@ -159,6 +163,13 @@ impl<'db> Lowering<'_, '_, 'db> {
             }
         }
         self.enter(block.terminator.site);
+        if let TerminatorKind::Call { args, result, next: Some(next), .. } = &block.terminator.kind
+            && let ([value], Some(Barrier::Holds)) = (&args[..], self.barriers.get(&id))
+        {
+            // This `after_barrier` needs no barrier of its own.
+            self.assign(result, &Rvalue::Use(value.clone()))?;
+            return self.terminator(&TerminatorKind::Goto(*next));
+        }
         self.terminator(&block.terminator.kind)
     }
 
@@ -282,6 +293,11 @@ impl<'db> Lowering<'_, '_, 'db> {
 
     fn repeat(&mut self, element: &Datum, target: Place) -> Result<()> {
         let length = target.length()?;
+        // Each element is copied from it, so the first copy must not wipe it.
+        let element = &match *element {
+            Datum::Stored { place, .. } => Datum::Stored { place, is_owned: false },
+            Datum::Leaves(..) => element.clone(),
+        };
         let write = |builder: &mut Builder, index| {
             let place = builder.element(target, index)?;
             builder.write(place, element)

@@ -22,6 +22,8 @@ pub struct Builder<'c, 'db> {
     pub site: Option<Site>,
     /// The operand of that statement being lowered.
     pub operand_site: Option<Site>,
+    /// The function makes a secret of its argument, so that even a plain value is wiped as it moves.
+    pub zeroes_moves: bool,
     requested_at: Site,
 }
 
@@ -30,7 +32,16 @@ impl<'c, 'db> Builder<'c, 'db> {
         let mut function = Function::default();
         let block = function.new_block();
         let db = compiler.db;
-        Builder { db, compiler, function, block, site: None, operand_site: None, requested_at }
+        Builder {
+            db,
+            compiler,
+            function,
+            block,
+            site: None,
+            operand_site: None,
+            zeroes_moves: false,
+            requested_at,
+        }
     }
 
     /// The place in the user's code to blame for an error.

@@ -32,7 +32,9 @@ impl Builder<'_, '_> {
         let layout = self.layout(ty)?;
         let address = self.parameter(POINTER).at(0);
         let metadata = layout.metadata.map(|_| self.parameter(POINTER));
-        self.drop_contents(Place { address, metadata, layout })?;
+        let place = Place { address, metadata, layout };
+        self.drop_contents(place)?;
+        self.wipe_dropped(place);
         self.exit(Exit::Return(Values::new()));
         Ok(())
     }

@@ -39,6 +39,21 @@ impl Builder<'_, '_> {
         let layout = self.layout(ty)?;
         match (name, args) {
             ("unreachable", []) => Err(Stop::Unreachable),
+            ("forget", [Datum::Stored { place, is_owned: true }]) => {
+                self.vacate(*place);
+                Ok(())
+            }
+            ("vacate", [start, count]) => {
+                if layout.is_zeroed {
+                    let size = self.scale(count.value()?, layout.size);
+                    self.wipe(start.value()?, size);
+                }
+                Ok(())
+            }
+            ("speculation_barrier", []) => {
+                self.push(Instruction::Barrier);
+                Ok(())
+            }
             ("uninit", []) | ("forget", [_]) => Ok(()),
             ("transmute", [value]) => self.transmute(value, result),
             ("drop_in_place", [pointer]) => {
@@ -54,8 +69,8 @@ impl Builder<'_, '_> {
                 let types = [ty, tuple.layout().ty].into_iter().map(Arg::Type).collect();
                 self.call_item(*method, types, &[function, tuple.clone()], result)
             }
-            ("read", [pointer]) => {
-                let value = self.read(Place::at(pointer.value()?, layout), false)?;
+            ("read" | "move_out", [pointer]) => {
+                let value = self.read(Place::at(pointer.value()?, layout), name == "move_out")?;
                 self.write(result, &value)
             }
             ("write", [pointer, value]) => self.write(Place::at(pointer.value()?, layout), value),

@@ -14,6 +14,7 @@ mod sharing;
 mod start;
 mod variant;
 mod vtable;
+mod zeroing;
 
 use rustc_hash::FxHashMap;
 use teras_hir::{Db, DefId, Diagnostic, LangItem, Site};
@@ -118,6 +119,9 @@ pub fn lower(db: &dyn Db, entry: DefId) -> std::result::Result<Program, Box<Diag
         }
     }
     compiler.call_initializers();
+    if compiler.layouts.any_is_zeroed() {
+        zeroing::wipe_freed_blocks(&mut compiler.program);
+    }
     Ok(compiler.program)
 }
 
@@ -205,6 +209,7 @@ impl Builder<'_, '_> {
         match instance {
             Instance::Body(def, args) => {
                 self.function.inlining = inlining(self.db, def);
+                self.zeroes_moves = def.has_attr(self.db, "zeroed");
                 self.body(self.find_body(def, None)?, args)
             }
             Instance::Closure(ty) => {

@@ -107,7 +107,11 @@ impl Builder<'_, '_> {
             return Ok(Datum::Stored { place, is_owned });
         };
         let values = leaves.iter().map(|leaf| self.load(leaf.ty, place.address.plus(leaf.offset)));
-        Ok(Datum::Leaves(place.layout, values.collect()))
+        let datum = Datum::Leaves(place.layout, values.collect());
+        if is_owned {
+            self.vacate(place);
+        }
+        Ok(datum)
     }
 
     pub fn write(&mut self, place: Place, datum: &Datum) -> Result<()> {
@@ -123,11 +127,13 @@ impl Builder<'_, '_> {
                 }
             }
             Datum::Stored { place: from, .. } if from.address == place.address => {}
-            Datum::Stored { place: from, .. } => self.push(Instruction::CopyMemory {
-                to: place.address,
-                from: from.address,
-                size: layout.size,
-            }),
+            Datum::Stored { place: from, is_owned } => {
+                let (to, size) = (place.address, layout.size);
+                self.push(Instruction::CopyMemory { to, from: from.address, size });
+                if *is_owned {
+                    self.vacate(*from);
+                }
+            }
         }
         Ok(())
     }

@@ -117,7 +117,7 @@ fn contexts(function: &Function, outer: Context) -> Vec<Context> {
 fn cost(function: &Function) -> u32 {
     let instructions = function.instructions().map(|instruction| match instruction {
         Instruction::Assign(_, Operation::Copy(_) | Operation::NonZero(_)) => 0,
-        Instruction::Assign(..) | Instruction::Store(..) => 1,
+        Instruction::Assign(..) | Instruction::Store(..) | Instruction::Barrier => 1,
         Instruction::Check(_) | Instruction::Checked { .. } | Instruction::Atomic { .. } => 2,
         Instruction::CopyMemory { .. } => 4,
         Instruction::Call(call) => 2 + call.args.len() as u32 / 2,

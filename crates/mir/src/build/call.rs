@@ -1,8 +1,8 @@
 //! Calls of functions, methods, operators and callable values.
 
-use teras_hir::Site;
 use teras_hir::store::{Expr, ExprId};
-use teras_ty::{Ty, TyKind};
+use teras_hir::{LangItem, Site, lang_item};
+use teras_ty::{Args, Ty, TyKind};
 
 use super::Builder;
 use crate::body::*;
@@ -84,6 +84,9 @@ impl Builder<'_> {
                     self.evaluate(evaluated, item);
                     self.lifetimes.callees.insert(expr, evaluated);
                 }
+                if def.as_lang_item(self.cx.db) == Some(LangItem::SpeculationSafeNew) {
+                    self.call_barrier(site);
+                }
                 let args = self.operands(expr, args);
                 match self.constructed_variant(callee) {
                     Some(variant) => {
@@ -102,6 +105,18 @@ impl Builder<'_> {
                 self.finish_call(target, expr, Callee::Pointer(pointer), operands);
             }
             _ => self.salvage(target, &all, site),
+        }
+    }
+
+    fn call_barrier(&mut self, site: Site) {
+        if let Some(def) = lang_item(self.cx.db, LangItem::SpeculationBarrier) {
+            let nothing = self.temporary(Ty::unit(), site);
+            self.call(
+                nothing,
+                Callee::Item { def, args: Args::empty(), written: None },
+                Vec::new(),
+                site,
+            );
         }
     }
 

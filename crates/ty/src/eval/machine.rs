@@ -261,6 +261,11 @@ impl<'db> Machine<'db> {
             Expr::Raise { .. } | Expr::Declassify { .. } if self.is_inside_type() => {
                 Err(unable(site, "with labels"))
             }
+            Expr::Declassify { value, .. }
+                if frame.type_of(self.db, *value) != frame.type_of(self.db, expr) =>
+            {
+                Err(unable(site, "with `ConstantTime` values"))
+            }
             Expr::Raise { value, .. } | Expr::Declassify { value, .. } => {
                 self.eval(frame, *value, expected)
             }

@@ -85,6 +85,11 @@ impl Checker<'_> {
     }
 
     fn unproved(&mut self, failure: Unproved, reason: Reason) -> Diagnostic {
+        if let Predicate::Trait(root, _) = failure.root
+            && let Some(error) = self.variable_time_operation(reason.node, root, reason.why)
+        {
+            return error;
+        }
         let site = self.site(self.blamed_argument(reason).map_or(reason.node, at));
         let mut error = failure.diagnostic(self.db, site);
         if failure.is_overflow {

@@ -126,6 +126,10 @@ impl Checker<'_> {
 
     fn report_invalid_cast(&mut self, expr: ExprId, from: Ty, to: Ty) {
         use TyKind::{Adt, Bool, Char, Float, Int, RawPtr, Ref};
+        if let Some(error) = self.variable_time_cast(expr, from) {
+            self.report(error);
+            return;
+        }
         let message = format!("cannot cast `{}` to `{}`", self.show(from), self.show(to));
         let help = match (from.kind(), to.kind()) {
             (Int(_) | Float(_), Bool) => "compare it with zero instead",

@@ -194,6 +194,11 @@ impl Checker<'_> {
         chain: &Autoderef,
         candidates: &Candidates,
     ) -> Result<Pick, Miss> {
+        if let Some(preferred) = self.without_fallbacks(candidates)
+            && let found @ (Ok(_) | Err(Miss::Ambiguous(_))) = self.pick_method(chain, &preferred)
+        {
+            return found;
+        }
         for (derefs, passing, receiver) in self.receiver_forms(chain) {
             match self.pick(candidates, Subject::Receiver(receiver)) {
                 Ok(candidate) if self.is_hidden_by_edition(candidate, receiver) => {}
@@ -203,6 +208,21 @@ impl Checker<'_> {
             }
         }
         Err(Miss::NotFound)
+    }
+
+    /// The prelude's `#[fallback]` traits are not Rust's, so any other method of the name comes first.
+    fn without_fallbacks(&self, candidates: &Candidates) -> Option<Candidates> {
+        let is_fallback = |it: &Candidate| it.container.has_attr(self.db, "fallback");
+        candidates.from_traits.iter().any(is_fallback).then(|| Candidates {
+            inherent: candidates.inherent.clone(),
+            from_traits: candidates
+                .from_traits
+                .iter()
+                .copied()
+                .filter(|it| !is_fallback(it))
+                .collect(),
+            private: SmallVec::new(),
+        })
     }
 
     /// In Rust 2021, `into_iter` on a boxed slice still borrows it.
@@ -215,8 +235,12 @@ impl Checker<'_> {
 
     pub fn pick(&mut self, candidates: &Candidates, subject: Subject) -> Result<Candidate, Miss> {
         for group in [&candidates.inherent[..], &candidates.from_traits[..]] {
-            let applicable: SmallVec<[Candidate; 2]> =
+            let mut applicable: SmallVec<[Candidate; 2]> =
                 (group.iter().copied()).filter(|&it| self.applies_to(it, subject)).collect();
+            let is_preferred = |it: &Candidate| !it.container.has_attr(self.db, "fallback");
+            if applicable.len() > 1 && applicable.iter().any(is_preferred) {
+                applicable.retain(|it| is_preferred(it));
+            }
             match applicable[..] {
                 [] => {}
                 [only] => return Ok(only),

@@ -30,7 +30,8 @@ impl Checker<'_> {
             return;
         }
         let expr = self.value_of(expr);
-        let special = self.failed_subtyping(expr, found, expected);
+        let special = (self.variable_time_use(expr, found, expected, origin))
+            .or_else(|| self.failed_subtyping(expr, found, expected));
         let error =
             special.or_else(|| self.unsanitized(expr, found, expected)).unwrap_or_else(|| {
                 let message = self.mismatch_message(expr, found, expected, origin);
@@ -257,6 +258,10 @@ format!("declare the result with `-> {ty}`, or end this with `;`")
         let may_be_cut =
             self.body.has_syntax_error && matches!(self.store.pats[pat], Pat::Tuple { .. });
         if may_be_cut || self.is_broken(found) || self.is_broken(expected) {
+            return;
+        }
+        if let Some(error) = self.variable_time_pattern(Node::Pat(pat), expected) {
+            self.report(error);
             return;
         }
         let (shown, wanted) = (self.show(found), self.show(expected));

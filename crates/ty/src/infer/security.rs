@@ -31,7 +31,10 @@ impl Checker<'_> {
     ) -> Ty {
         let level = self.lowering.level(level);
         self.out.levels.insert(expr, level);
-        self.check_passed_through(value, expect)
+        let expect = self.expectation_of_declassified(expect);
+        let ty = self.check_passed_through(value, expect);
+        let ty = self.settle(ty);
+        self.declassified(ty)
     }
 
     /// Checks the operand of a form that gives it back unchanged.

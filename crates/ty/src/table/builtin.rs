@@ -1,7 +1,7 @@
 //! What the language itself implements: `Sized`, `Copy`, `Clone`, the `Fn` traits and auto traits.
 
-use teras_hir::DefId;
 use teras_hir::store::Mutability;
+use teras_hir::{Db, DefId, LangItem};
 
 use super::select::Outcome;
 use super::{Origin, Table};
@@ -26,6 +26,14 @@ fn of_each(goal: TraitRef, parts: impl IntoIterator<Item = Ty>) -> Rule {
             .map(|part| Predicate::Trait(TraitRef::new(goal.def, &[part]), None))
             .collect(),
     )
+}
+
+/// Whether it is code or has a destructor, either of which could show what a `Secret` hides.
+fn runs_code(db: &dyn Db, ty: Ty) -> bool {
+    match ty.kind() {
+        TyKind::Adt(adt, args) => traits::destructor(db, adt, args).is_some(),
+        kind => matches!(kind, TyKind::FnPtr(_) | TyKind::FnDef(..) | TyKind::Closure(..)),
+    }
 }
 
 /// Sized whatever it holds. A variable is not, even a numeric one, to keep the test cheap.
@@ -207,6 +215,10 @@ impl Table<'_> {
     fn auto(&mut self, goal: TraitRef, origin: Origin) -> Rule {
         let self_ty = goal.self_ty();
         if !matches!(self_ty.kind(), TyKind::Infer(_)) && !self.impls_for(goal, false).is_empty() {
+            return Rule::Impls;
+        }
+        if goal.def.as_lang_item(self.db) == Some(LangItem::Zeroize) && runs_code(self.db, self_ty)
+        {
             return Rule::Impls;
         }
         match self_ty.kind() {
