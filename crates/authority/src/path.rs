@@ -224,6 +224,8 @@ fn expand(text: &str) -> Result<Vec<String>, &'static str> {
 
 #[cfg(test)]
 mod tests {
+    use regex_automata::meta::Regex;
+
     use super::*;
 
     #[test]
@@ -241,6 +243,26 @@ mod tests {
             for (paths, expected) in [(inside, true), (outside, false)] {
                 for path in paths.split(' ') {
                     assert_eq!(pattern.matches(&NormalPath::of(path)), expected, "{text} {path}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_regex_agrees_with_the_matcher() {
+        let names = ["a", "b", "ab", "ba.c", "-"];
+        let mut paths: Vec<String> = names.map(String::from).into();
+        for index in 0..30 {
+            paths.extend(names.map(|name| format!("{}/{name}", paths[index])));
+        }
+        for text in ["*", "**", "a/**/b*", "**/?", "*/[!b]*", "../*a*", "/**/[a-b]", "{a,*/b}/**"] {
+            let pattern = PathPattern::parse(text).unwrap();
+            let regex = Regex::new(&format!("^(?:{})$", pattern.regex())).unwrap();
+            for (written, matched) in [("", ""), ("/", "/"), ("../", PARENT)] {
+                for path in &paths {
+                    let expected = pattern.matches(&NormalPath::of(&format!("{written}{path}")));
+                    let is_match = regex.is_match(&format!("{matched}{path}"));
+                    assert_eq!(is_match, expected, "{text} {written}{path}");
                 }
             }
         }

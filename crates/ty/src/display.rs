@@ -430,6 +430,13 @@ impl Printer<'_> {
 
     fn predicate(&mut self, predicate: Predicate) {
         match predicate {
+            Predicate::Trait(bound, _)
+                if bound.def.as_lang_item(self.db) == Some(LangItem::Attenuates) =>
+            {
+                self.ty(bound.self_ty());
+                self.push(" <: ");
+                self.ty(bound.type_arg(1).unwrap_or_else(Ty::error));
+            }
             Predicate::Trait(trait_ref, row) => {
                 self.ty(trait_ref.self_ty());
                 self.push(": ");

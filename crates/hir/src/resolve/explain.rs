@@ -109,6 +109,10 @@ pub(crate) fn describe_failure(
     describe(walk, segments, None, &errors[usize::from(has_suggestion)], site)
 }
 
+const FILES_HELP: &str = "give `main` a parameter such as `data: FileReadCap<\"data/**\">`, and call `read_file(&data, path)`";
+const SOCKETS_HELP: &str =
+    "give `main` a parameter such as `net: NetworkCap<Internal>`, and use `Address` or `Listener`";
+
 fn describe(
     walk: Walk,
     segments: &[Name],
@@ -121,7 +125,15 @@ fn describe(
         ResolveError::Silenced => return None,
         ResolveError::Unsupported { segment } => {
             let message = format!("`{}` is not supported yet", segments[..=segment].join("::"));
-            Diagnostic::error(Code::Unsupported, site, message)
+            let help = match segments[segment].as_str() {
+                "fs" | "File" => Some(FILES_HELP),
+                "TcpStream" | "TcpListener" => Some(SOCKETS_HELP),
+                _ => None,
+            };
+            Diagnostic {
+                help: help.map(String::from),
+                ..Diagnostic::error(Code::Unsupported, site, message)
+            }
         }
         ResolveError::Ambiguous { segment } => {
             let name = &segments[segment];

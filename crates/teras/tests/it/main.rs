@@ -1,5 +1,6 @@
 //! Tests of the `teras` binary, as its users meet it.
 
+mod capabilities;
 mod cases;
 mod client;
 mod command;

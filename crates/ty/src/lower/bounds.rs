@@ -427,6 +427,15 @@ impl<'a> Lowering<'a> {
                     "expected a trait, found an associated item",
                 ));
             }
+            // The prelude's `Error` is the struct, but Rust programs mean the trait.
+            Ok(found)
+                if found.def.is_in_library(self.db)
+                    && lone_segment(path).is_some_and(|only| only.name == "Error") =>
+            {
+                let error =
+                    Diagnostic::error(Code::UnresolvedName, site, "cannot find the trait `Error`");
+                self.report(error.with_help("import it: `use std::error::Error;`"));
+            }
             Ok(found) => self.wrong_kind(
                 site,
                 "a trait",
