@@ -55,11 +55,13 @@ const MOST_STEPS: u32 = 500_000;
 #[derive(Clone, Debug, Default)]
 pub struct Order {
     assumed: Vec<(Level, Level)>,
+    rows: Vec<(teras_ty::Row, teras_ty::Row)>,
 }
 
 impl Order {
     pub fn of(db: &dyn Db, def: DefId) -> Order {
-        Order::assuming(traits::assumptions(db, def))
+        let rows = teras_ty::decl::row_constraints(db, def).to_vec();
+        Order { rows, ..Order::assuming(traits::assumptions(db, def)) }
     }
 
     pub fn assuming(predicates: &[Predicate]) -> Order {
@@ -67,7 +69,18 @@ impl Order {
             Predicate::Below(lower, upper) => Some((*lower, *upper)),
             _ => None,
         });
-        Order { assumed: assumed.collect() }
+        Order { assumed: assumed.collect(), rows: Vec::new() }
+    }
+
+    /// A row, with each that the item's constraints put within it.
+    pub fn widened(&self, mut row: Label) -> Label {
+        let is_within = |inner, row: &Label| atoms_of(inner).iter().all(|atom| row.contains(atom));
+        while let Some(&(lower, _)) =
+            self.rows.iter().find(|it| is_within(it.1, &row) && !is_within(it.0, &row))
+        {
+            row.extend(atoms_of(lower));
+        }
+        row
     }
 
     pub fn covers(&self, bound: &[Atom], atom: Atom) -> bool {
@@ -235,6 +248,10 @@ impl Search {
         self.values[..chosen].contains(&Some(product))
             || pairs.any(|&(a, b)| has(a, product) || has(b, product))
     }
+}
+
+pub fn atoms_of(row: teras_ty::Row) -> Label {
+    row.effects.iter().copied().map(Atom::Effect).chain(row.tail.map(Atom::RowParam)).collect()
 }
 
 pub fn mentions_param(level: Level) -> bool {

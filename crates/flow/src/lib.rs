@@ -27,6 +27,7 @@ use teras_ty::decl;
 
 pub use crate::check::diagnostics;
 pub use crate::effects::used_capabilities;
+pub use crate::effects::{may_abandon, uses_effects};
 pub use crate::hover::{Reason, ValueInfo, describe_value};
 use crate::label::Dimension;
 

@@ -52,9 +52,10 @@ impl<'a> Reader<'a> {
             env: def,
             runs: Runs::Body(def, decl::generics(db, def).identity.erase()),
             only_sinks: false,
+            fence: effects::Fence::None,
         };
         let mut facts = Vec::new();
-        for (_, action) in effects::actions(db, def, None) {
+        for (_, action) in effects::actions(db, def, effects::task_of_function(db, def)) {
             match *action {
                 Action::Does(fact) => facts.push(fact),
                 Action::Runs(runs) | Action::Supplies(Atom::Runs(Instance { runs, .. })) => {
@@ -137,6 +138,9 @@ impl<'a> Reader<'a> {
                 let levels = levels.map(|levels| self.seen_from_outside(owner, levels));
                 self.add(EntryKind::Effect(Effect::Declassify(levels)), noise);
             }
+            Fact::Performs(effect, args) => {
+                self.add(EntryKind::Effect(Effect::Declared(effect, args)), noise)
+            }
             Fact::Releases(owner, closure) => self.releases(owner, closure, noise),
             Fact::Write(written) => self.writes(written, noise),
             Fact::MayStore => self.add(EntryKind::Stores, noise),
@@ -149,6 +153,8 @@ impl<'a> Reader<'a> {
             | Fact::Inspects(_)
             | Fact::Exposes(_)
             | Fact::MayMutate
+            | Fact::Resumes
+            | Fact::Carries(..)
             | Fact::Deferred(_)
             | Fact::RunsClosure(_) => {}
         }
@@ -272,10 +278,17 @@ impl<'a> Reader<'a> {
 /// The effects of a function's body.
 pub fn of_function(db: &dyn Db, def: DefId) -> Vec<Entry> {
     let mut reader = Reader::of_function(db, def);
-    effects::actions(db, def, None)
-        .iter()
-        .flat_map(|(site, action)| reader.read(*site, *action))
-        .collect()
+    let task = effects::task_of_function(db, def);
+    if let Some(effect) = def.effect(db) {
+        reader.fact(Fact::Performs(effect, decl::generics(db, effect).identity), None);
+    } else if task.is_some() {
+        reader.fact(Fact::Marker(teras_ty::MarkerEffect::Async, teras_ty::Args::empty()), None);
+    }
+    let mut entries = std::mem::take(&mut reader.entries);
+    for (site, action) in effects::actions_with_cleanups(db, def, task) {
+        entries.extend(reader.read(site, action));
+    }
+    entries
 }
 
 /// The effects of what `def` passes on as a pointer or a `dyn` value.
@@ -299,7 +312,7 @@ pub fn of_call(db: &dyn Db, site: Site) -> Option<Vec<Entry>> {
     let mut entries = None;
     for (_, action) in effects::all_actions(db, site.def).filter(|(at, _)| *at == site) {
         entries.get_or_insert_with(Vec::new).extend(match action {
-            Action::Runs(runs @ Runs::Call(..)) => {
+            Action::Runs(runs @ (Runs::Call(..) | Runs::Perform(..))) => {
                 Reader::of_instance(db, site.def, Instance::new(db, site.def, runs))
                     .read(site, action)
             }

@@ -52,6 +52,8 @@ pub enum DefKind {
     Enum,
     Variant,
     Trait,
+    /// Its children are its operations.
+    Effect,
     Impl,
     /// Associated when its parent is a trait or an impl, as are `Const` and `TypeAlias`.
     Function,
@@ -73,6 +75,7 @@ impl DefKind {
             DefKind::Enum => "enum",
             DefKind::Variant => "variant",
             DefKind::Trait => "trait",
+            DefKind::Effect => "effect",
             DefKind::Impl => "impl",
             DefKind::Function => "function",
             DefKind::Const => "constant",

@@ -46,6 +46,12 @@ lang_items! {
     ControlFlow = "control_flow", PhantomData = "phantom_data", UnsafeCell = "unsafe_cell",
     ManuallyDrop = "manually_drop", NonNull = "non_null", Sanitized = "sanitized",
     Pin = "pin",
+    // Handlers and futures.
+    Handler = "handler", Turn = "turn", Handle = "handle", HandleWith = "handle_with",
+    NewHandler = "new_handler", ArmIndex = "arm_index", IsUnwinding = "is_unwinding",
+    Leave = "leave", Future = "future", IntoFuture = "into_future", AsyncBlock = "async_block",
+    NewAsyncBlock = "new_async_block", Await = "await", PollInto = "poll_into",
+    StartTask = "start_task", CancelTask = "cancel_task",
     Atomic = "atomic", Ordering = "ordering",
     Range = "range", RangeFrom = "range_from", RangeTo = "range_to", RangeFull = "range_full",
     RangeToInclusive = "range_to_inclusive",

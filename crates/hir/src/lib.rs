@@ -4,6 +4,7 @@
 
 pub mod database;
 pub mod diagnostic;
+pub mod effects;
 mod half_typed;
 pub mod ids;
 mod items;

@@ -48,6 +48,7 @@ impl DefId {
 }
 
 fn name_range(db: &dyn Db, def: DefId) -> FileRange {
+    let def = def.as_arm_call(db).map_or(def, |(operation, _)| operation);
     let range = declared_place(db, def).map_or(0..0, |place| place.name.into());
     FileRange { file: def.parent(db).unwrap_or(def).file(db), range }
 }

@@ -5,6 +5,8 @@
 
 mod assignment;
 mod control;
+mod effects;
+mod escapes;
 mod exprs;
 mod format;
 mod locals;
@@ -13,6 +15,7 @@ mod patterns;
 mod security;
 mod signature;
 mod source_map;
+mod tasks;
 mod thread_locals;
 mod types;
 
@@ -54,6 +57,7 @@ struct Lowerer<'db> {
     targets: Vec<Target>,
     closure: Option<ExprId>,
     can_return: bool,
+    effects: effects::EffectScopes,
     doubts: Doubts<'db>,
     half_typed: FxHashSet<ExprId>,
 }
@@ -178,6 +182,7 @@ impl<'db> Lowerer<'db> {
             targets: Vec::new(),
             closure: None,
             can_return: false,
+            effects: effects::EffectScopes::default(),
             doubts: Doubts::default(),
             half_typed: FxHashSet::default(),
         }
@@ -211,7 +216,9 @@ impl<'db> Lowerer<'db> {
 
     fn alloc_expr(&mut self, expr: Expr, range: TextRange) -> ExprId {
         self.map.exprs.push(range);
-        self.store.exprs.alloc(expr)
+        let id = self.store.exprs.alloc(expr);
+        self.note_jump(id);
+        id
     }
 
     fn alloc_pat(&mut self, pat: Pat, range: TextRange) -> PatId {

@@ -80,7 +80,7 @@ fn item_diagnostics(db: &dyn Db, item: &Item, diagnostics: &mut Vec<Diagnostic>)
     }
     diagnostics.extend(crate::signature(db, def).diagnostics.iter().cloned());
     diagnostics.extend(crate::body(db, def).into_iter().flat_map(|body| body.diagnostics.clone()));
-    if matches!(def.kind(db), DefKind::Trait | DefKind::Impl) {
+    if matches!(def.kind(db), DefKind::Trait | DefKind::Impl | DefKind::Effect) {
         let mut seen = FxHashMap::default();
         for &child in
             def.children(db).iter().filter(|child| !matches!(child.name(db).as_str(), "" | "_"))

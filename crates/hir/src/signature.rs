@@ -65,6 +65,7 @@ pub struct Function {
     pub row: Option<Row>,
     pub is_unsafe: bool,
     pub is_const: bool,
+    pub is_async: bool,
     pub has_body: bool,
     /// The ABI of the `extern` block that declares it.
     pub abi: Option<Name>,

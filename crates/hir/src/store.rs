@@ -26,6 +26,7 @@ pub struct Store {
     pub desugared: ArenaMap<ExprId, Desugaring>,
     /// Each `const { … }`, with the last expression inside it. The others are numbered in between.
     pub const_blocks: Vec<(ExprId, ExprId)>,
+    pub effects: crate::effects::EffectForms,
 }
 
 impl Store {
@@ -68,6 +69,11 @@ pub enum Desugaring {
     Try,
     Range,
     DestructuringAssignment,
+    Handle,
+    Handler,
+    Resume,
+    Async,
+    Await,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

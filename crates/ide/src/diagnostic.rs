@@ -49,6 +49,7 @@ impl Diagnostic {
                 | Code::MissingBarrier
                 | Code::UndeclaredEffect
                 | Code::InvalidDeclassify
+                | Code::UnhandledEffect
         );
         let is_chain = is_flow && !related.is_empty();
         if is_chain && let Some(message) = label.take() {

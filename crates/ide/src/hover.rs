@@ -194,7 +194,7 @@ fn pattern(db: &dyn Db, def: DefId, pat: PatId, span: Span) -> Option<Hover> {
 
 fn named_item(db: &dyn Db, value: Value) -> Option<DefId> {
     match value {
-        Value::Item(def, _) => Some(def),
+        Value::Item(def, _) => Some(def.as_arm_call(db).map_or(def, |call| call.0)),
         Value::Variant { adt, index, .. } => Some(decl::variants(db, adt).get(index as usize)?.def),
         Value::ConstParam(_) => None,
     }

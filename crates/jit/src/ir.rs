@@ -32,6 +32,8 @@ indices!(Reg, SlotId, BlockId, FunctionId, DataId, TraceId);
 pub struct Program {
     pub functions: Vec<Function>,
     pub data: Vec<Data>,
+    /// The functions that are handlers' arms.
+    pub arms: Vec<FunctionId>,
 }
 
 /// Static memory.

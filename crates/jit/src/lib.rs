@@ -13,6 +13,7 @@ mod layout;
 mod lower;
 mod optimize;
 mod report;
+mod suspend;
 
 use std::path::Path;
 
@@ -38,6 +39,8 @@ pub fn run(db: &dyn Db, entry: DefId, options: &Options) -> Result<i32, Box<Diag
     let at_entry = |stop: Stop| stop.at(Site::name(entry));
     let mut program = lower::lower(db, entry)?;
     optimize::optimize(&mut program);
+    lower::spare_leaf_arms(&mut program);
+    suspend::split_functions(&mut program).map_err(at_entry)?;
     let executable = backend::compile(program).map_err(at_entry)?;
     let ending = teras_runtime::execute(teras_runtime::Program {
         entry: executable.entry,

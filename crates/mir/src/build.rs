@@ -6,6 +6,7 @@ mod capabilities;
 mod closure;
 mod control;
 mod decision;
+mod effects;
 mod expr;
 mod guard;
 mod matching;
@@ -31,9 +32,10 @@ use crate::context::Context;
 use crate::draft::{Draft, Drafts, LifetimeFacts, Pointee};
 use crate::{pattern, types};
 
-pub(crate) fn build(db: &dyn Db, def: DefId) -> Option<Drafts> {
+pub(crate) fn build(db: &dyn Db, def: DefId, is_abandonable: bool) -> Option<Drafts> {
     let source = teras_hir::body(db, def)?;
-    let cx = Context::new(db, def, source);
+    let mut cx = Context::new(db, def, source);
+    cx.is_abandonable = is_abandonable;
     let mut closures = VecDeque::new();
     let mut bodies = vec![Builder::new(&cx, source.root, &mut closures).item(source)];
     let mut built = FxHashSet::default();
@@ -52,6 +54,8 @@ struct Builder<'a> {
     current: BlockId,
     scopes: Scopes,
     return_target: Target,
+    /// Where the body ends when one of its calls is abandoned.
+    unwind_exit: Option<Target>,
     /// Where returned values go: the result, or what is made an `impl Trait` at the very end.
     returned: Local,
     breakables: FxHashMap<ExprId, Breakable>,
@@ -94,6 +98,7 @@ impl<'a> Builder<'a> {
             scopes: Scopes::default(),
             return_target: Target { block: exit, depth: 0 },
             returned: result,
+            unwind_exit: None,
             breakables: FxHashMap::default(),
             variables: FxHashMap::default(),
             guard_variables: FxHashMap::default(),

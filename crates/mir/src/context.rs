@@ -17,6 +17,8 @@ pub(crate) struct Context<'db> {
     pub inference: &'db Inference,
     pub types: Types<'db>,
     pub has_syntax_error: bool,
+    /// Whether each call is followed by a check for unwinding.
+    pub is_abandonable: bool,
     pub break_targets: FxHashSet<ExprId>,
     is_broken: Cell<bool>,
     diagnostics: RefCell<Vec<Diagnostic>>,
@@ -35,6 +37,7 @@ impl<'db> Context<'db> {
             inference,
             types: Types::new(db, def),
             has_syntax_error: body.has_syntax_error,
+            is_abandonable: false,
             break_targets: break_targets(&body.store),
             is_broken: Cell::new(
                 body.has_syntax_error || errors().any(|d| !leaves_meaning(d.code)),

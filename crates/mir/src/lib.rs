@@ -11,6 +11,7 @@ mod build;
 mod constness;
 mod context;
 mod draft;
+mod effects;
 mod elaborate;
 mod graph;
 mod lints;
@@ -24,6 +25,7 @@ mod source_place;
 mod types;
 
 pub use body::*;
+pub use effects::{abandoning_arms, held_across_calls, is_tail_resume};
 pub use pretty::pretty;
 use teras_hir::{Db, DefId, Diagnostic};
 
@@ -55,13 +57,24 @@ pub fn declaration_diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
 
 #[salsa::tracked]
 fn drafts(db: &dyn Db, def: DefId) -> Option<Drafts> {
-    build::build(db, def)
+    build::build(db, def, false)
 }
 
 #[salsa::tracked]
 fn elaborated(db: &dyn Db, def: DefId) -> Option<Bodies> {
+    elaborate_all(db, def, drafts(db, def).as_ref()?)
+}
+
+/// As `mir`, but after each call a body asks whether the thread is unwinding, and if so drops its
+/// variables and leaves. It is only run, never checked.
+#[salsa::tracked(returns(as_ref))]
+pub fn abandonable_mir(db: &dyn Db, def: DefId) -> Option<Bodies> {
+    elaborate_all(db, def, &build::build(db, def, true)?)
+}
+
+fn elaborate_all(db: &dyn Db, def: DefId, drafts: &Drafts) -> Option<Bodies> {
     let types = Types::new(db, def);
-    let (main, closures) = drafts(db, def).as_ref()?.bodies.split_first()?;
+    let (main, closures) = drafts.bodies.split_first()?;
     let closures = closures.iter().filter_map(|draft| {
         Some((draft.closure.as_ref()?.expr, elaborate::elaborate(&types, draft.clone())))
     });
@@ -95,6 +108,7 @@ fn checked(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
         diagnostics.extend(constness::check(&types, &source.store));
         diagnostics.extend(lints::check(&types, &source.store, &mutability.mutated));
     }
+    effects::explain_resumes(&source.store, &mut diagnostics);
     // A guard is built once for each alternative of its pattern.
     let mut seen = rustc_hash::FxHashSet::default();
     diagnostics.retain(|diagnostic| seen.insert((diagnostic.code, diagnostic.site)));

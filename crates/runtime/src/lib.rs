@@ -23,7 +23,7 @@ pub use failure::{Failure, raise};
 pub use foreign::foreign_function;
 pub use numbers::{WideOperation, remainder_f32, remainder_f64, wide_operation};
 pub use process::{Ending, Program, execute};
-pub use stack::STACK_SIZE;
+pub use stack::{STACK_ALIGN, STACK_SIZE, THREAD_WORDS};
 pub use streams::flush_stdout;
 pub use wipe::{wipe, wiping_substitutes};
 

@@ -17,7 +17,14 @@ pub(crate) const GUARD_SIZE: usize = 2 << 20;
 /// Above the stack, for the handler of faults.
 const HANDLER_STACK_SIZE: usize = 256 << 10;
 
-const MAPPING_SIZE: usize = GUARD_SIZE + STACK_SIZE + HANDLER_STACK_SIZE;
+/// Each mapping starts at a multiple of this, so generated code finds it from its frame pointer.
+pub const STACK_ALIGN: usize = 2 * STACK_SIZE;
+
+/// Where in the mapping generated code keeps the thread's own words, which start out as 0.
+pub const THREAD_WORDS: usize = GUARD_SIZE + STACK_SIZE + HANDLER_STACK_SIZE;
+
+/// Whole pages, of any size that they come in.
+const MAPPING_SIZE: usize = THREAD_WORDS + (64 << 10);
 
 /// Enough frames to find the user's code in a runaway recursion.
 const OVERFLOW_FRAMES: usize = 4096;
@@ -73,7 +80,7 @@ pub(crate) fn spawn(
     let bounds = Bounds { base: map_stack()?, code_start: code.start, code_end: code.end, run };
     let work: Work = Box::new(move || {
         BOUNDS.set(Some(bounds));
-        fault::install(bounds.stack().end..bounds.base + MAPPING_SIZE);
+        fault::install(bounds.stack().end..bounds.base + THREAD_WORDS);
         work();
         retire(bounds.base);
     });
@@ -124,9 +131,21 @@ fn map_stack() -> io::Result<usize> {
     let access = libc::PROT_READ | libc::PROT_WRITE;
     // SAFETY: only the new mapping is touched.
     unsafe {
-        let base = libc::mmap(std::ptr::null_mut(), MAPPING_SIZE, access, flags, -1, 0);
-        if base == libc::MAP_FAILED || libc::mprotect(base, GUARD_SIZE, libc::PROT_NONE) != 0 {
+        let size = MAPPING_SIZE + STACK_ALIGN;
+        let start = libc::mmap(std::ptr::null_mut(), size, libc::PROT_NONE, flags, -1, 0);
+        if start == libc::MAP_FAILED {
             return Err(io::Error::last_os_error());
+        }
+        let before = start.align_offset(STACK_ALIGN);
+        let base = start.add(before);
+        if before > 0 {
+            libc::munmap(start, before);
+        }
+        libc::munmap(base.add(MAPPING_SIZE), STACK_ALIGN - before);
+        if libc::mprotect(base.add(GUARD_SIZE), MAPPING_SIZE - GUARD_SIZE, access) != 0 {
+            let error = io::Error::last_os_error();
+            libc::munmap(base, MAPPING_SIZE);
+            return Err(error);
         }
         Ok(base as usize)
     }

@@ -4,6 +4,7 @@
 
 mod adts;
 mod coherence;
+mod effects;
 mod impls;
 pub(crate) mod indices;
 mod lending;
@@ -64,8 +65,9 @@ pub fn signature_diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
         DefKind::Function => checker.function(),
         DefKind::Const | DefKind::Static => checker.global(),
         DefKind::TypeAlias => checker.alias(),
-        DefKind::Module | DefKind::Block | DefKind::Unsupported => {}
+        DefKind::Effect | DefKind::Module | DefKind::Block | DefKind::Unsupported => {}
     }
+    checker.effects();
     checker.member();
     checker.report_failures();
     if checker.diagnostics.is_empty() {

@@ -7,7 +7,8 @@ mod types;
 
 pub(crate) use bounds::{direct_supertraits, lowered_implied_bounds, lowered_predicates};
 pub use bounds::{
-    early_lifetimes, implied_bounds, opaque_bounds, own_predicates, predicates, supertrait_defs,
+    early_lifetimes, implied_bounds, opaque_bounds, own_predicates, predicates, row_constraints,
+    supertrait_defs,
 };
 pub use params::{Generics, ParamDecl, const_param_type, generic_parent, generics, param_default};
 pub(crate) use params::{
@@ -90,6 +91,9 @@ pub(crate) fn notes(db: &dyn Db, def: DefId) -> Vec<&Notes> {
     }
     notes.push(&header(db, def).notes);
     notes.push(&lowered_predicates(db, def).notes);
+    if !signature(db, def).store.effects.constraints.is_empty() {
+        notes.push(&bounds::lowered_row_constraints(db, def).notes);
+    }
     if matches!(def.kind(db), DefKind::Trait | DefKind::TypeAlias) {
         notes.push(&lowered_implied_bounds(db, def).notes);
     }

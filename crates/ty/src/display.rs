@@ -54,7 +54,7 @@ pub fn taint(db: &dyn Db, taint: Taint) -> String {
 /// An item's name, after its type or trait if it has one: `Vec::push`, `Option::Some`.
 pub fn item_name(db: &dyn Db, def: DefId) -> String {
     let owner = def.parent(db).and_then(|parent| match parent.kind(db) {
-        DefKind::Enum | DefKind::Trait => Some(parent.name(db).to_string()),
+        DefKind::Enum | DefKind::Trait | DefKind::Effect => Some(parent.name(db).to_string()),
         DefKind::Impl => Some(match decl::type_of(db, parent).erase().kind() {
             TyKind::Adt(adt, _) => adt.name(db).to_string(),
             _ => decl::type_of(db, parent).erase().display(db),
@@ -318,6 +318,7 @@ impl Printer<'_> {
             Effect::Blocking => ("Blocking", vec![]),
             Effect::Write(ty) => ("Write", ty.map(Arg::Type).into_iter().collect()),
             Effect::Sanitize(ty) => ("Sanitize", ty.map(Arg::Type).into_iter().collect()),
+            Effect::Declared(effect, args) => (effect.name(self.db).as_str(), args.to_vec()),
             Effect::Marker(marker, args) => (marker.name(), args.to_vec()),
             Effect::Declassify(None) => ("Declassify", vec![]),
             Effect::Declassify(Some((from, to))) => {

@@ -270,6 +270,7 @@ impl Fold for Effect {
             Effect::Blocking => Effect::Blocking,
             Effect::Write(ty) => Effect::Write(ty.fold(folder)),
             Effect::Sanitize(ty) => Effect::Sanitize(ty.fold(folder)),
+            Effect::Declared(effect, args) => Effect::Declared(effect, args.fold(folder)),
             Effect::Marker(marker, args) => Effect::Marker(marker, args.fold(folder)),
             Effect::Declassify(levels) => {
                 Effect::Declassify(levels.map(|(from, to)| (folder.level(from), folder.level(to))))

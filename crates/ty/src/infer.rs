@@ -15,6 +15,7 @@ mod closure;
 mod coerce;
 mod control;
 mod doubt;
+mod effects;
 mod expr;
 mod finish;
 mod items;

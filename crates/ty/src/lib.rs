@@ -7,6 +7,7 @@ pub mod capability;
 mod check;
 pub mod decl;
 pub mod display;
+pub mod effects;
 mod eval;
 pub mod fold;
 pub mod inclusion;

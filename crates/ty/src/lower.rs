@@ -7,6 +7,7 @@ mod args;
 mod assoc;
 mod bounds;
 mod capabilities;
+mod effects;
 mod indices;
 mod kinds;
 mod object;
@@ -247,11 +248,14 @@ impl<'a> Lowering<'a> {
         self.binders = outer_binders;
 
         let lists_captures = bounds.iter().any(|bound| matches!(bound, Bound::Captures(_)));
-        let captures_all = !lists_captures
-            && generic_parent(self.db, self.def).is_some_and(|parent| {
-                parent.kind(self.db) == DefKind::Trait
-                    || decl::impl_trait_ref(self.db, parent).is_some()
-            });
+        let is_async = matches!(&signature(self.db, self.def).kind,
+            teras_hir::signature::SignatureKind::Function(it) if it.is_async && it.result == Some(written));
+        let captures_all = is_async
+            || !lists_captures
+                && generic_parent(self.db, self.def).is_some_and(|parent| {
+                    parent.kind(self.db) == DefKind::Trait
+                        || decl::impl_trait_ref(self.db, parent).is_some()
+                });
         let captured = &self.mentioned[first_mention..];
         let ty = capturing_all.map_regions(&mut |region, _| {
             let is_captured = captures_all || captured.contains(&Lifetime::Free(region));

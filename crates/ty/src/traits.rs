@@ -78,6 +78,11 @@ fn selected_in_cycle(_: &dyn Db, _: salsa::Id, _: DefId, _: TraitRef) -> Option<
     None
 }
 
+/// Whether an erased goal holds, with the types behind `impl Trait` in view.
+pub fn holds(db: &dyn Db, env: DefId, goal: TraitRef) -> bool {
+    table(db, env, Mode::Reveal).probe(Predicate::Trait(goal, None)) == crate::table::Answer::Yes
+}
+
 /// For an erased goal that mentions no parameter, closure or `impl Trait`.
 #[salsa::tracked(returns(copy), cycle_result = holds_in_cycle)]
 pub(crate) fn holds_everywhere(db: &dyn Db, def: DefId, args: Args) -> bool {

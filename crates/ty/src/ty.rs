@@ -176,6 +176,8 @@ pub enum Effect {
     Write(Option<Ty>),
     Declassify(Option<(Level, Level)>),
     Sanitize(Option<Ty>),
+    /// An `effect` item. See `effects::plain_args` for the form of its arguments.
+    Declared(DefId, Args),
     Marker(MarkerEffect, Args),
 }
 

@@ -52,7 +52,8 @@ impl Builder<'_> {
             Some(LangItem::PanicFmt) => LiftKind::Panic,
             _ => LiftKind::Call(Some(named)),
         };
-        self.within_lift(kind, Some(Runs::Call(named, generic)), |builder, level| {
+        let runs = crate::effects::called(self.db, named, generic, written);
+        self.within_lift(kind, runs, |builder, level| {
             if builder.dimension == Dimension::Taint
                 && sanitizer_of(builder.db, named, generic).is_some()
             {
@@ -171,12 +172,14 @@ impl Builder<'_> {
         self.call.narrows = def.is_in_library(db) && def.has_attr(db, "narrows");
         let least = Position::new(Plain::AtLeast, Declared::Expression);
         let spelled = written.unwrap_or(erased);
-        let shapes =
+        let mut shapes =
             self.instantiate_args(def, spelled, erased, &least, |_| Reach::OWNED).into_vec();
+        self.fix_effect_args(def, spelled, erased, &mut shapes);
         self.see_generic_args(def, &shapes);
         let is_unknown =
             || !matches!(traits::resolve_target(db, self.def, named, args), Target::Item(..));
-        if !named.is_in_library(db) && is_unknown() {
+        if !named.is_in_library(db) && traits::declaring_trait(db, named).is_some() && is_unknown()
+        {
             // Any impl may stand behind it, and may look at the method's own type arguments.
             let level = self.level();
             let own = shapes
@@ -189,6 +192,7 @@ impl Builder<'_> {
         let position = self.lifted(Declared::Bound(def));
         let position = position.with(Declared::Bound(def), Some(Rc::new(Subst { erased, shapes })));
         self.require_of_callee(def, &position);
+        self.require_rows(def, &position);
 
         let sig = decl::fn_sig(db, def);
         let plain = Plain::Lifted { level: self.level(), is_parameter: true };

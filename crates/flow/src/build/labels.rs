@@ -81,6 +81,12 @@ impl Builder<'_> {
             Atom::Effect(match *effect {
                 Effect::Write(ty) => Effect::Write(applied(ty)),
                 Effect::Sanitize(ty) => Effect::Sanitize(applied(ty)),
+                Effect::Declared(effect, args) if let Some(subst) = &position.subst => {
+                    Effect::Declared(
+                        effect,
+                        teras_ty::effects::applied_args(self.db, self.def, args, subst.erased),
+                    )
+                }
                 Effect::Marker(marker, args) => match &position.subst {
                     Some(subst) => Effect::Marker(marker, args.substitute(&subst.erased)),
                     None => *effect,

@@ -5,6 +5,7 @@ mod callables;
 mod calls;
 mod capabilities;
 mod conformance;
+mod effects;
 mod headers;
 mod labels;
 mod lift;

@@ -72,7 +72,8 @@ impl Builder<'_> {
                     if let Pass::LoweredTo(_) = check.pass { check.pass } else { Pass::Only(atom) };
                 for &to in &variables {
                     if self.pending.raised.insert((check.from, to, atom)) {
-                        self.out.graph.add(Edge { to, pass, ..check });
+                        let rest = self.rest_of(check, atom, &solution.label(check.to), to);
+                        self.out.graph.add(rest.unwrap_or(Edge { to, pass, ..check }));
                     }
                 }
             }

@@ -4,6 +4,7 @@ mod capability_rows;
 mod declarations;
 mod deferred;
 mod exact;
+mod handlers;
 mod leaks;
 mod orderings;
 mod quiet;
@@ -43,6 +44,7 @@ pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
             timing::check_barriers(db, def, &mut found);
             deferred::check(db, def, &mut found);
             rows::check(db, def, &mut found);
+            handlers::check(db, def, &mut found);
         }
     }
     found

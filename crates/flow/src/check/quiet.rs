@@ -22,11 +22,46 @@ pub struct Listener<'a> {
 impl Listener<'_> {
     /// What can be heard of a lifted call, and the atom that it gives away.
     pub fn hear_lift(&self, lift: &Lift) -> Option<(Noise, Atom)> {
-        let direct = lift.runs.and_then(|runs| self.hear(runs, Some(self.def)));
+        if lift.callee().is_some_and(|callee| callee.as_arm_call(self.db).is_some()) {
+            return (!self.stays_in_handle(lift, None)).then(|| self.plain(Fact::Resumes));
+        }
+        let is_taken =
+            |fact| matches!(fact, Fact::Performs(..)) && self.stays_in_handle(lift, Some(fact));
+        let direct = lift.runs.and_then(|runs| self.hear_but(runs, Some(self.def), &is_taken));
         self.hear_pointers(lift).or(direct).or_else(|| {
             let hides = lift.opaques.iter().any(|ty| self.hides_mutable_reference(*ty, 0));
             hides.then(|| self.plain(Fact::MayMutate))
         })
+    }
+
+    /// Whether the `handle` that takes an operation, or whose arm resumes, itself runs this high.
+    fn stays_in_handle(&self, lift: &Lift, performed: Option<Fact>) -> bool {
+        let (db, def) = (self.db, self.def);
+        let solved = crate::analysis::analysis(db, def, self.dimension)
+            .filter(|_| self.dimension == Dimension::Level);
+        let Some((solved, body)) = solved.zip(teras_hir::body(db, def)) else { return false };
+        let forms = &body.store.effects;
+        let handler = match performed {
+            Some(Fact::Performs(effect, args)) => {
+                forms.handlers_around(lift.closure).find(|handler| {
+                    let mut arms = handler
+                        .arms
+                        .into_iter()
+                        .flat_map(|arms| teras_ty::effects::arms(db, def, arms));
+                    arms.any(|arm| (arm.0.effect(db), arm.1) == (Some(effect), args))
+                })
+            }
+            _ => {
+                lift.closure.and_then(|arms| forms.handler_of(arms)).filter(|it| it.body.is_some())
+            }
+        };
+        let site = handler.map(|handler| teras_hir::Site::expr(def, handler.call));
+        let call = solved
+            .constraints
+            .lifts
+            .iter()
+            .find(|it| Some(it.site) == site && it.callee().is_some());
+        call.is_some_and(|call| self.above(&solved.solution.label(call.level)).is_none())
     }
 
     pub fn plain(&self, fact: Fact) -> (Noise, Atom) {
@@ -35,6 +70,15 @@ impl Listener<'_> {
 
     /// `home` is the item whose closures are checked where they stand.
     pub fn hear(&self, runs: Runs, home: Option<DefId>) -> Option<(Noise, Atom)> {
+        self.hear_but(runs, home, &|_| false)
+    }
+
+    fn hear_but(
+        &self,
+        runs: Runs,
+        home: Option<DefId>,
+        is_taken: &dyn Fn(Fact) -> bool,
+    ) -> Option<(Noise, Atom)> {
         let db = self.db;
         let instance = Instance::new(db, self.def, runs);
         let home = home.filter(|_| runs.args().flags().intersects(Flags::CLOSURE));
@@ -44,7 +88,10 @@ impl Listener<'_> {
         };
         // No input can leave through a `dyn` value's destructor in a program with none that is heard.
         let is_harmless = |fact: &Fact| {
-            let Fact::DropsDyn(object) = *fact else { return false };
+            if let Fact::RowParam(param) = *fact {
+                return self.order.widened(Label::new()).contains(&Atom::RowParam(param));
+            }
+            let Fact::DropsDyn(object) = *fact else { return is_taken(*fact) };
             self.is_pure_closure(runs, object)
                 || self.dimension == Dimension::Taint
                     && !may_have_noisy_destructors(db, self.def.krate(db))

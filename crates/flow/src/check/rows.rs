@@ -2,14 +2,14 @@
 
 use rustc_hash::FxHashSet;
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Node, Site};
-use teras_ty::{Arg, Args, Effect, Fold, Row, TyKind, decl};
+use teras_ty::{Arg, Args, Effect, Fold, MarkerEffect, TyKind, decl};
 
 use crate::analysis::Analysis;
 use crate::build::implemented_item;
 use crate::effects::{self, Action, Instance, Runs};
 use crate::explain::{self, Noise};
 use crate::graph::Excess;
-use crate::label::{Atom, Label, Order};
+use crate::label::{Atom, Label, Order, atoms_of};
 use crate::row::{self, DYNAMIC_EFFECTS, Entry, EntryKind, Reader};
 
 /// A written row. `Atom::Dynamic` in it stands for what any `dyn` value may do.
@@ -39,6 +39,9 @@ impl Allowed<'_> {
         }
         self.effects().any(|allowed| match (effect, allowed) {
             _ if super::capability_rows::covers(self.db, allowed, effect) => true,
+            (Effect::Declared(effect, args), Effect::Declared(other, most)) => {
+                effect == other && (most.is_empty() || args == teras_ty::effects::plain_args(most))
+            }
             (Effect::Marker(marker, args), Effect::Marker(other, most)) => {
                 marker == other && self.allows_arguments(args, most)
             }
@@ -102,8 +105,10 @@ impl Allowed<'_> {
     }
 }
 
-fn atoms_of(row: Row) -> Label {
-    row.effects.iter().copied().map(Atom::Effect).chain(row.tail.map(Atom::RowParam)).collect()
+/// The first effect of the code that a `dyn` value without a row may not have.
+pub(super) fn refusal_as_dynamic(db: &dyn Db, def: DefId, atom: Atom) -> Option<(String, Noise)> {
+    let (atoms, order) = (Label::from_slice(&[Atom::Dynamic]), &Order::of(db, def));
+    Allowed { db, atoms, order, is_functions_own: false }.refusal(db, &row::of_atom(db, def, atom))
 }
 
 pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
@@ -122,11 +127,13 @@ pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     let mut reader = Reader::of_function(db, def);
     let mut effects_seen = FxHashSet::default();
     let mut reported = FxHashSet::default();
-    for &(site, action) in effects::actions(db, def, None) {
+    let task = effects::task_of_function(db, def);
+    let waiting = task.map(|_| Atom::Effect(Effect::Marker(MarkerEffect::Async, Args::empty())));
+    for (site, action) in effects::actions_with_cleanups(db, def, task) {
         let entries = reader.read(site, action);
         for (owner, row) in own.into_iter().chain(promised) {
-            let allowed =
-                Allowed { db, atoms: atoms_of(row), order: &order, is_functions_own: true };
+            let atoms = order.widened(atoms_of(row).into_iter().chain(waiting).collect());
+            let allowed = Allowed { db, atoms, order: &order, is_functions_own: true };
             let Some((effect, noise)) = allowed.refusal(db, &entries).filter(|(effect, _)| {
                 // A guard's destructor repeats the effect of the call that made it.
                 let is_repeat = !effects_seen.insert(effect.clone())
@@ -157,8 +164,20 @@ pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     }
 }
 
-fn explained(db: &dyn Db, error: Diagnostic, at_use: String, noise: &Noise) -> Diagnostic {
-    let (site, inside) = (error.site, explain::noise_steps(db, None, noise));
+pub(super) fn explained(
+    db: &dyn Db,
+    mut error: Diagnostic,
+    at_use: String,
+    noise: &Noise,
+) -> Diagnostic {
+    let mut inside = explain::noise_steps(db, None, noise);
+    // The user sees no closure in a `handle`, so the error stands at the code inside it.
+    while explain::desugaring(db, error.site) == Some(teras_hir::store::Desugaring::Handle)
+        && inside.first().is_some_and(|step| step.site.def == error.site.def)
+    {
+        error.site = inside.remove(0).site;
+    }
+    let site = error.site;
     if inside.is_empty() {
         return error.with_label(at_use);
     }
@@ -210,8 +229,12 @@ pub fn check_pointers(db: &dyn Db, def: DefId, solved: &Analysis, found: &mut Ve
         let Some(Excess::Error(place)) = constraints.graph.node(check.to).excess.as_deref() else {
             continue;
         };
-        let allowed =
-            Allowed { db, atoms: solution.label(check.to), order, is_functions_own: false };
+        let allowed = Allowed {
+            db,
+            atoms: order.widened(solution.label(check.to)),
+            order,
+            is_functions_own: false,
+        };
         for atom in solution.uncovered(check, order) {
             let Some((effect, noise)) = allowed.refusal(db, &row::of_atom(db, def, atom)) else {
                 continue;

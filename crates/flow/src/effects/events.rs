@@ -1,5 +1,7 @@
 //! What one instance does itself, and what it runs in turn.
 
+mod handling;
+
 use rustc_hash::FxHashSet;
 use teras_hir::signature::SignatureKind;
 use teras_hir::store::{ExprId, Mutability};
@@ -9,7 +11,7 @@ use teras_ty::{
 };
 
 use super::statements::{Action, actions, hidden_code, holds_rows, shared_parts};
-use super::{Fact, Instance, Runs, is_fn_trait, sanitizer_of};
+use super::{Fact, Fence, Instance, Runs, is_fn_trait, sanitizer_of};
 use crate::label::Atom;
 use crate::usage;
 
@@ -28,12 +30,21 @@ pub enum Event {
 
 /// The events of an instance, each once, with the first place at which it happens.
 pub(super) fn events(db: &dyn Db, instance: Instance) -> &[(Option<Site>, Event)] {
-    events_of(db, instance.env, instance.runs, instance.only_sinks)
+    events_of(db, instance.env, instance.runs, instance.only_sinks, instance.fence)
 }
 
 #[salsa::tracked(returns(deref))]
-fn events_of(db: &dyn Db, env: DefId, runs: Runs, only_sinks: bool) -> Vec<(Option<Site>, Event)> {
-    let instance = Instance { env, runs, only_sinks };
+fn events_of(
+    db: &dyn Db,
+    env: DefId,
+    runs: Runs,
+    only_sinks: bool,
+    fence: Fence,
+) -> Vec<(Option<Site>, Event)> {
+    let instance = Instance { env, runs, only_sinks, fence: Fence::None };
+    if fence != Fence::None {
+        return vec![(None, Event::Runs(instance, true))];
+    }
     let mut list =
         Events { db, instance, site: None, seen: FxHashSet::default(), found: Vec::new() };
     let is_huge = |ty: Ty| ty.size() > LARGEST_TYPE || ty.depth() > DEEPEST_TYPE;
@@ -53,6 +64,7 @@ fn events_of(db: &dyn Db, env: DefId, runs: Runs, only_sinks: bool) -> Vec<(Opti
             Runs::Callable(ty) => list.obtains(ty),
             Runs::Drop(ty) => list.destructor(ty),
             Runs::Clone(ty) => list.clone_of(ty),
+            Runs::Perform(operation, args) => list.performs(operation, args),
         }
     }
     list.found
@@ -122,6 +134,9 @@ impl Events<'_> {
                 .filter_map(|arg| arg.as_type())
                 .for_each(|ty| self.drop_permits(ty));
         }
+        if self.handling(def, args) {
+            return;
+        }
         let sig = decl::fn_sig(db, def);
         let mut is_public = |ty: Ty| matches!(ty.kind(), TyKind::Labeled(_, Level::Public));
         if sig.params.any_type(&mut is_public) {
@@ -132,7 +147,7 @@ impl Events<'_> {
             // What a new thread does counts for the code that starts it.
             Some("intrinsic") if def.name(db) == "entry_point" => {
                 for entry in args.iter().filter_map(|arg| arg.as_type()) {
-                    self.runs(Runs::Callable(entry), true, false);
+                    self.runs_behind(Fence::Thread, Runs::Callable(entry));
                 }
             }
             Some("intrinsic") if def.name(db) == "call_once_in_place" => {
@@ -145,8 +160,10 @@ impl Events<'_> {
             Some("intrinsic" | "runtime") => {}
             Some(_) => self.does(Fact::Io),
             None => {
-                sig.row.into_iter().for_each(|row| self.row(def, row, args));
-                self.body(def, None, args, sig.row.is_some());
+                // The row of an `async fn` is that of its future.
+                let row = sig.row.filter(|_| !function.is_async);
+                row.into_iter().for_each(|row| self.row(def, row, args));
+                self.body(def, None, args, row.is_some());
             }
         }
     }
@@ -187,8 +204,17 @@ impl Events<'_> {
     }
 
     fn row(&mut self, def: DefId, row: Row, args: Args) {
-        for fact in facts_of_row(self.db, def, row) {
+        // A constraint can give the row's tail effects that no argument brings.
+        let constraints = decl::row_constraints(self.db, def).iter();
+        let least =
+            constraints.filter(|it| row.tail.is_some() && it.1.tail.is_some()).map(|it| it.0);
+        for fact in least.chain([row]).flat_map(|row| facts_of_row(self.db, def, row)) {
             self.does(self.applied(fact, args));
+            if let Fact::Performs(_, own) = fact {
+                for ty in teras_ty::effects::generic_parts(own) {
+                    self.does(self.applied(Fact::Exposes(ty), args));
+                }
+            }
         }
     }
 
@@ -207,6 +233,11 @@ impl Events<'_> {
             Fact::Static(ty) => Fact::Static(apply(ty)),
             Fact::Inspects(ty) => Fact::Inspects(apply(ty)),
             Fact::Exposes(ty) => Fact::Exposes(apply(ty)),
+            Fact::Carries(ty, is_static) => Fact::Carries(apply(ty), is_static),
+            Fact::Performs(effect, own) => Fact::Performs(
+                effect,
+                teras_ty::effects::applied_args(self.db, self.instance.env, own, args),
+            ),
             other => other,
         }
     }
@@ -222,6 +253,15 @@ impl Events<'_> {
         for &(site, action) in actions(db, def, closure) {
             self.site = Some(site);
             let (runs, facts) = match action {
+                Action::Supplies(Atom::Runs(Instance { runs, fence, .. }))
+                    if fence != Fence::None =>
+                {
+                    if !has_row || runs.args().has_params() {
+                        let fence = fence.applied(db, self.instance.env, args);
+                        self.runs_behind(fence, runs.substitute(args));
+                    }
+                    continue;
+                }
                 Action::Runs(runs) | Action::Supplies(Atom::Runs(Instance { runs, .. })) => {
                     (Some(runs), Vec::new())
                 }
@@ -235,10 +275,9 @@ impl Events<'_> {
                     continue;
                 }
             };
-            for fact in facts
-                .into_iter()
-                .filter(|fact| !has_row || matches!(fact, Fact::Inspects(_) | Fact::Exposes(_)))
-            {
+            for fact in facts.into_iter().filter(|fact| {
+                !has_row || matches!(fact, Fact::Inspects(_) | Fact::Exposes(_) | Fact::Carries(..))
+            }) {
                 self.does(self.applied(fact, args));
             }
             if let Some(runs) = runs {
@@ -401,6 +440,7 @@ pub fn facts_of_atom(def: DefId, atom: Atom) -> Vec<Fact> {
         Atom::Effect(Effect::Write(ty)) => vec![Fact::Write(ty.erase()), Fact::ReachesAnything],
         Atom::Effect(Effect::Declassify(levels)) => vec![Fact::Declassify(def, levels)],
         Atom::Effect(Effect::Sanitize(ty)) => vec![Fact::Sanitize(ty.erase())],
+        Atom::Effect(Effect::Declared(effect, args)) => vec![Fact::Performs(effect, args)],
         Atom::Effect(Effect::Marker(marker, args)) if marker.is_access() => {
             vec![Fact::Marker(marker, args), Fact::MayStore]
         }

@@ -5,6 +5,7 @@
 
 mod capabilities;
 mod events;
+mod handlers;
 mod state;
 mod statements;
 mod walk;
@@ -19,6 +20,10 @@ use teras_ty::{
 
 pub use self::capabilities::used_capabilities;
 pub use self::events::facts_of_atom;
+pub use self::handlers::{
+    Fence, actions_with_cleanups, called, facts_of_action, may_abandon, task_of_function,
+    uses_effects,
+};
 pub use self::state::{can_reach, destructor_may_write, labels_of_tops, may_hold, settled_writes};
 pub use self::statements::{Action, actions, all_actions, hidden_code, holds_rows};
 pub use self::walk::{Walk, inspections, summary, summary_within};
@@ -36,6 +41,8 @@ pub enum Runs {
     Drop(Ty),
     /// A `Clone` that is built in.
     Clone(Ty),
+    /// An operation, with its effect's arguments and their labels.
+    Perform(DefId, Args),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -45,6 +52,7 @@ pub struct Instance {
     pub runs: Runs,
     /// Below a written row, which says all but whether a public sink is called.
     pub only_sinks: bool,
+    pub fence: Fence,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -55,6 +63,12 @@ pub enum Fact {
     Sink(DefId),
     Sanitize(Option<Ty>),
     Marker(MarkerEffect, Args),
+    /// It performs an operation of this declared effect.
+    Performs(DefId, Args),
+    /// It resumes a body, or takes an operation's arguments.
+    Resumes,
+    /// A generic type is an effect's argument. With whether the type is known not to borrow.
+    Carries(Ty, bool),
     /// As this function's row writes it.
     Declassify(DefId, Option<(Level, Level)>),
     /// It runs the `declassify!`s of this body.
@@ -95,6 +109,8 @@ impl Fact {
             Io | Blocking | MayStore | Sink(_) | Dynamic | DropsDyn(_) | Unbounded(_)
             | MayMutate | RowParam(_) | TooLarge => true,
             Marker(marker, _) => marker.is_loud(),
+            Performs(..) | Resumes => true,
+            Carries(..) => false,
             Sanitize(_) | Declassify(..) | Releases(..) | Write(_) | ReachesAnything
             | Static(_) | Inspects(_) | Exposes(_) | Deferred(_) | RunsClosure(_) => false,
         }
@@ -112,7 +128,10 @@ impl Fact {
 impl Runs {
     pub fn args(self) -> Args {
         match self {
-            Runs::Call(_, args) | Runs::Body(_, args) | Runs::Closure(_, args) => args,
+            Runs::Call(_, args)
+            | Runs::Body(_, args)
+            | Runs::Closure(_, args)
+            | Runs::Perform(_, args) => args,
             Runs::Callable(ty) | Runs::Drop(ty) | Runs::Clone(ty) => {
                 Args::from_slice(&[Arg::Type(ty)])
             }
@@ -128,6 +147,7 @@ impl Runs {
             Runs::Callable(_) => Runs::Callable(ty()),
             Runs::Drop(_) => Runs::Drop(ty()),
             Runs::Clone(_) => Runs::Clone(ty()),
+            Runs::Perform(operation, _) => Runs::Perform(operation, args),
         }
     }
 
@@ -139,7 +159,10 @@ impl Runs {
 impl Instance {
     /// Resolves what can be resolved without looking behind an `impl Trait`.
     pub fn new(db: &dyn Db, env: DefId, runs: Runs) -> Instance {
-        let runs = runs.with_args(traits::normalize(db, env, runs.args()));
+        let runs = runs.with_args(match runs {
+            Runs::Perform(_, args) => teras_ty::effects::applied_args(db, env, args, Args::empty()),
+            _ => traits::normalize(db, env, runs.args()),
+        });
         let resolved = match runs {
             Runs::Call(def, args) => {
                 match traits::resolve_target(db, env, def, complete(db, def, args)) {
@@ -159,7 +182,7 @@ impl Instance {
             _ => runs,
         };
         let env = if resolved.args().has_params() { env } else { db.library().root_module(db) };
-        Instance { env, runs: resolved, only_sinks: false }
+        Instance { env, runs: resolved, only_sinks: false, fence: Fence::None }
     }
 
     /// The item and closure whose MIR it runs, with their arguments.
@@ -181,6 +204,9 @@ impl Instance {
             _ => false,
         };
         let is_own = match self.runs {
+            // A handler further out may take what these do.
+            Runs::Perform(..) => false,
+            Runs::Body(def, _) if def.as_lang_item(db) == Some(LangItem::Await) => false,
             Runs::Call(def, _) | Runs::Body(def, _) => def.is_in_library(db),
             Runs::Closure(closure, _) => closure.owner.is_in_library(db),
             _ => true,

@@ -85,6 +85,7 @@ fn interface(db: &dyn Db, instance: Instance) -> Vec<Ty> {
             (sig, args, Some(Ty::new(TyKind::Closure(closure, args))))
         }
         Runs::Callable(ty) | Runs::Drop(ty) | Runs::Clone(ty) => return vec![ty],
+        Runs::Perform(..) => return Vec::new(),
     };
     let sig = traits::normalize(db, instance.env, sig.substitute(&args));
     let types =
@@ -130,7 +131,9 @@ pub fn settled_writes(
     home: Option<DefId>,
     dimension: Dimension,
 ) -> Vec<CellWrite> {
-    let walk = Walk::new(db, root, home, |instance| !writes_of(db, instance).is_empty());
+    // Where an operation is performed, destructors may run that write.
+    let may_write = |fact: &Fact| matches!(fact, Fact::Write(_) | Fact::Performs(..));
+    let walk = Walk::new(db, root, home, |instance| summary(db, instance).iter().any(may_write));
     let mut found = Vec::new();
     for &by in walk.instances.iter().filter(|instance| !instance.only_sinks) {
         let mut writes = Writes { db, by, dimension, found: &mut found };
@@ -153,7 +156,7 @@ pub fn settled_writes(
                 );
             }
             Runs::Drop(ty) | Runs::Clone(ty) => writes.of_fields(ty),
-            Runs::Callable(_) => {}
+            Runs::Callable(_) | Runs::Perform(..) => {}
         }
     }
     // Counts and flags that the library keeps hold no input, though they do tell that code ran.

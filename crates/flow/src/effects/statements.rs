@@ -63,9 +63,16 @@ pub fn actions(db: &dyn Db, def: DefId, closure: Option<ExprId>) -> Vec<(Site, A
                         .into_iter()
                         .for_each(|part| add(Action::Does(Fact::Static(part))));
                 }
-                if let Callee::Item { def, args, .. } = *callee {
-                    add(Action::Runs(Runs::Call(def, args)));
+                let caller = def;
+                if let Callee::Item { def, args, written } = *callee {
+                    super::called(db, def, args, written)
+                        .map(Action::Runs)
+                        .into_iter()
+                        .for_each(&mut add);
                     if args.has_params() {
+                        super::handlers::carried_by_call(db, caller, def, args)
+                            .into_iter()
+                            .for_each(&mut add);
                         let bounds =
                             decl::predicates(db, def).iter().filter_map(
                                 |predicate| match predicate {

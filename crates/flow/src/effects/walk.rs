@@ -1,11 +1,12 @@
 //! Searches of the call graph. Each is one query with its own visited set, so recursion in the
 //! program is never a cycle between queries.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use teras_hir::{Db, DefId, Site};
 use teras_ty::{Flags, Fold};
 
 use super::events::{Event, events};
+use super::handlers::{cleanups, escapes};
 use super::{Fact, Instance, Runs};
 
 /// A search that meets more instances than this gives up, and says that the code is not quiet.
@@ -32,6 +33,12 @@ fn summarize(db: &dyn Db, root: Instance, home: Option<DefId>) -> Vec<Fact> {
         !is_shared
     });
     let mut facts: Vec<Fact> = walk.facts().map(|(_, _, fact)| fact).collect();
+    if facts.iter().any(Fact::can_be_handled) {
+        let escaping = escapes(db, &walk.instances, &walk.cleanups);
+        facts.retain(|fact| {
+            !fact.can_be_handled() || escaping.get(fact).is_some_and(|out| out.contains(&root))
+        });
+    }
     facts.extend(walk.left_out.iter().map(|closure| Fact::RunsClosure(*closure)));
     facts.extend(walk.is_cut_short.then_some(Fact::TooLarge));
     facts.extend(shared.into_iter().flat_map(|instance| summary(db, instance)));
@@ -48,6 +55,8 @@ pub fn inspections(db: &dyn Db, root: Instance, home: Option<DefId>) -> Vec<Fact
     facts.filter(|fact| matches!(fact, Fact::Inspects(_) | Fact::Exposes(_))).collect()
 }
 
+type Cleanups = FxHashMap<Instance, Vec<(Option<Site>, Event)>>;
+
 /// A breadth-first search, so the way to each instance is a shortest one.
 pub struct Walk<'db> {
     db: &'db dyn Db,
@@ -56,26 +65,34 @@ pub struct Walk<'db> {
     callers: Vec<Option<(usize, Option<Site>)>>,
     left_out: Vec<teras_hir::store::ExprId>,
     is_cut_short: bool,
+    /// The destructors that an instance runs where one of its calls is abandoned.
+    cleanups: Cleanups,
 }
 
 impl<'db> Walk<'db> {
-    /// `enters` is asked once about each instance.
+    /// `enters` is asked about each instance, and again if the search finds an operation.
     pub fn new(
         db: &'db dyn Db,
         root: Instance,
         home: Option<DefId>,
         mut enters: impl FnMut(Instance) -> bool,
     ) -> Walk<'db> {
-        Walk::search(
-            db,
-            root,
-            home,
-            |event| match event {
-                Event::Runs(callee, _) => Some(callee),
-                Event::Does(_) | Event::Hides(_) => None,
-            },
-            &mut enters,
-        )
+        let leads_to = |event| match event {
+            Event::Runs(callee, _) => Some(callee),
+            Event::Does(_) | Event::Hides(_) => None,
+        };
+        let walk = Walk::search(db, root, home, leads_to, &mut enters, Cleanups::default());
+        if !walk.facts().any(|(.., fact)| matches!(fact, Fact::Performs(..))) {
+            return walk;
+        }
+        let escaping = escapes(db, &walk.instances, &walk.cleanups).into_iter();
+        let performing: FxHashSet<Instance> = escaping
+            .filter(|(fact, _)| matches!(fact, Fact::Performs(..)))
+            .flat_map(|(_, out)| out)
+            .collect();
+        let found =
+            performing.iter().map(|&instance| (instance, cleanups(db, instance, &performing)));
+        Walk::search(db, root, home, leads_to, &mut enters, found.collect())
     }
 
     /// The code that the root's generic arguments reach, whether it runs now or is kept for later.
@@ -94,6 +111,7 @@ impl<'db> Walk<'db> {
                 Event::Does(_) | Event::Runs(_, false) => None,
             },
             &mut enters,
+            Cleanups::default(),
         )
     }
 
@@ -103,6 +121,7 @@ impl<'db> Walk<'db> {
         home: Option<DefId>,
         leads_to: fn(Event) -> Option<Instance>,
         enters: &mut dyn FnMut(Instance) -> bool,
+        cleanups: Cleanups,
     ) -> Walk<'db> {
         let mut walk = Walk {
             db,
@@ -110,6 +129,7 @@ impl<'db> Walk<'db> {
             callers: Vec::new(),
             left_out: Vec::new(),
             is_cut_short: false,
+            cleanups,
         };
         let mut seen = FxHashSet::from_iter([root]);
         let mut found = vec![(root, None)];
@@ -138,7 +158,10 @@ impl<'db> Walk<'db> {
                 walk.is_cut_short = true;
                 break;
             }
-            for &(site, event) in events(db, instance) {
+            for &(site, event) in events(db, instance)
+                .iter()
+                .chain(walk.cleanups.get(&instance).into_iter().flatten())
+            {
                 if let Some(callee) = leads_to(event)
                     && seen.insert(callee)
                     && enters(callee)

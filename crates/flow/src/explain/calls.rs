@@ -23,6 +23,10 @@ pub fn noise_verb(db: &dyn Db, noise: &Noise) -> String {
         Fact::Io => "does I/O".to_string(),
         Fact::MayStore => "may write shared state".to_string(),
         Fact::Blocking => "may block".to_string(),
+        Fact::Performs(effect, args) => {
+            format!("performs `{}`", teras_ty::Effect::Declared(effect, args).display(db))
+        }
+        Fact::Resumes => "lets the handled body go on".to_string(),
         Fact::Marker(marker, _) => marker.verb().to_string(),
         Fact::Sink(def)
             if noise.under.and_then(Instance::frame).is_some_and(|frame| frame.0 == def) =>
@@ -59,6 +63,7 @@ pub fn noise_verb(db: &dyn Db, noise: &Noise) -> String {
         | Fact::Static(_)
         | Fact::Inspects(_)
         | Fact::Exposes(_)
+        | Fact::Carries(..)
         | Fact::Deferred(_)
         | Fact::RunsClosure(_) => "has an effect".to_string(),
     }
@@ -67,7 +72,7 @@ pub fn noise_verb(db: &dyn Db, noise: &Noise) -> String {
 /// The steps, inside the user's callees, from a call in `home` to the statement that is noisy.
 pub fn noise_steps(db: &dyn Db, home: Option<DefId>, noise: &Noise) -> Vec<Related> {
     let Some(root) = noise.under else { return Vec::new() };
-    let walk = Walk::new(db, root, home, |_| true);
+    let walk = Walk::new(db, root, home, |instance| !instance.stops(noise.fact));
     let found = match noise.settled {
         Some((by, site)) => {
             walk.instances.iter().position(|each| *each == by).map(|index| (index, site))
@@ -93,6 +98,9 @@ pub fn noise_steps(db: &dyn Db, home: Option<DefId>, noise: &Noise) -> Vec<Relat
             let action = match callee.map(|callee| callee.runs) {
                 _ if position + 1 == count && declared.is_none() => {
                     last_action(db, site, noise.fact, &verb)
+                }
+                _ if desugaring(db, site) == Some(teras_hir::store::Desugaring::Handle) => {
+                    "has a handler for other effects".to_string()
                 }
                 Some(Runs::Drop(ty)) => format!("drops a `{}`", ty.display(db)),
                 Some(Runs::Body(def, _) | Runs::Call(def, _)) => {

@@ -76,6 +76,16 @@ pub fn callee_name(db: &dyn Db, callee: Option<DefId>, site: Site) -> String {
         (Some(Desugaring::Macro(name)), ..) => format!("`{name}!`"),
         (Some(Desugaring::For), ..) => "this loop".to_string(),
         (Some(Desugaring::Try), ..) => "`?`".to_string(),
+        (Some(Desugaring::Handle | Desugaring::Handler), _, Some(callee))
+            if callee.as_arm_call(db).is_some() =>
+        {
+            "this arm".to_string()
+        }
+        (Some(Desugaring::Handle), ..) => "this `handle`".to_string(),
+        (Some(Desugaring::Await), ..) => "`.await`".to_string(),
+        (.., Some(callee)) if callee.effect(db).is_some() => {
+            format!("`{}`", display::item_name(db, callee))
+        }
         (_, Some(Expr::Sanitize { .. }), _) => "`sanitize!`".to_string(),
         (_, Some(Expr::Binary { .. } | Expr::Unary { .. } | Expr::Assign { .. }), _) => {
             "this operator".to_string()
@@ -104,6 +114,11 @@ pub fn is_value_call(db: &dyn Db, callee: Option<DefId>) -> bool {
 pub fn describe_place(db: &dyn Db, declaration: Declaration) -> String {
     let is_own = |def: DefId| def == declaration.met_at.def;
     match declaration.of {
+        Declared::Bound(def)
+            if let Some(effect) = def.as_arm_call(db).map_or(def, |it| it.0).effect(db) =>
+        {
+            format!("the type argument of `{}`", effect.name(db))
+        }
         Declared::Parameter(def, index) => {
             let name = match &signature(db, def).kind {
                 SignatureKind::Function(function) => {

@@ -145,7 +145,7 @@ impl Lowerer<'_> {
         self.make_match(whole, start, [(iterator_pat, id)])
     }
 
-    fn variant_pat(
+    pub(super) fn variant_pat(
         &mut self,
         origin: Origin,
         item: LangItem,

@@ -19,7 +19,18 @@ impl Lowerer<'_> {
         &mut self,
         function: &ast::Function,
     ) -> Option<(Vec<PatId>, ExprId)> {
-        let (block, list) = (function.body()?, function.param_list());
+        let block = function.body()?;
+        if function.is_async() {
+            return Some(self.async_body(function, block));
+        }
+        let (params, range) = (self.parameter_pats(function), block.range());
+        self.can_return = true;
+        Some((params, self.block(Some(block), range)))
+    }
+
+    /// Brings the parameters' variables into scope.
+    pub(super) fn parameter_pats(&mut self, function: &ast::Function) -> Vec<PatId> {
+        let list = function.param_list();
         let mut variables = Variables::default();
         let mut params = Vec::new();
         if let Some(param) = list.as_ref().and_then(ast::ParamList::self_param) {
@@ -35,9 +46,7 @@ impl Lowerer<'_> {
             });
         }
         self.declare(variables);
-        self.can_return = true;
-        let range = block.range();
-        Some((params, self.block(Some(block).filter(|_| !function.is_async()), range)))
+        params
     }
 
     /// `around` is where an absent expression is taken to stand.
@@ -65,6 +74,22 @@ impl Lowerer<'_> {
         let range = expr.range();
         match expr {
             ast::Expr::ParenExpr(it) => self.expr_or_missing(it.expr(), range),
+            ast::Expr::PerformExpr(it) => self.perform(it),
+            ast::Expr::HandleExpr(it) => self.handle(it),
+            ast::Expr::HandlerExpr(it) => self.handler_value(it),
+            ast::Expr::AwaitExpr(it) => self.await_expr(it),
+            ast::Expr::BlockExpr(it) if it.is_async() => self.async_block(it),
+            ast::Expr::ResumeExpr(it) => {
+                let value = self.expr_or_missing(it.value(), range);
+                self.resume(vec![value], range)
+            }
+            ast::Expr::PathExpr(_) if self.is_resume(Some(expr.clone())) => {
+                self.resume(Vec::new(), range)
+            }
+            ast::Expr::CallExpr(it) if self.is_resume(it.callee()) => {
+                let values = self.args(it.arg_list());
+                self.resume(values, range)
+            }
             ast::Expr::PathExpr(it) => self.raising_function(it).unwrap_or_else(|| {
                 let path = self.path_expr(it.path());
                 let id = self.alloc_expr(path, range);
@@ -144,16 +169,6 @@ impl Lowerer<'_> {
                     "`_` has no value; it can stand only on the left of `=`",
                 );
                 Expr::Missing
-            }
-            ast::Expr::AwaitExpr(_) => self.unsupported_expr(range, "`.await` is"),
-            ast::Expr::PerformExpr(_) => self.unsupported_expr(range, "`perform` is"),
-            ast::Expr::HandleExpr(_) | ast::Expr::HandlerExpr(_) | ast::Expr::ResumeExpr(_) => {
-                // Its first line is enough to mark.
-                let keyword = teras_syntax::AstNode::syntax(expr).first_token();
-                self.unsupported_expr(
-                    keyword.map_or(range, |it| it.text_range()),
-                    "effect handlers are",
-                )
             }
             _ => Expr::Missing,
         }
@@ -348,7 +363,6 @@ impl Lowerer<'_> {
         let Some(block) = expr.block() else { return id };
         let contents = |this: &mut Self| this.block_contents(&block, expr.is_unsafe());
         self.store.exprs[id] = match expr.label() {
-            _ if expr.is_async() => self.unsupported_expr(expr.range(), "`async` blocks are"),
             _ if expr.is_const() => {
                 let position = self.store.const_blocks.len();
                 self.store.const_blocks.push((id, id));

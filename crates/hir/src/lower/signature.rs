@@ -128,8 +128,7 @@ impl Lowerer<'_> {
         let mut result =
             self.with_impl_trait(ImplTrait::Opaque, |this| this.ret_type(function.ret_type()));
         if function.is_async() {
-            self.unsupported(around, "`async` functions are");
-            result = Some(self.alloc_type(TypeRef::Missing, around));
+            result = Some(self.future_type(result, around));
         }
         if list.as_ref().is_some_and(ast::ParamList::is_variadic) {
             self.unsupported(around, "variadic functions are");
@@ -147,6 +146,7 @@ impl Lowerer<'_> {
             row: function.row().map(|row| self.row(&row)),
             is_unsafe: function.is_unsafe() || abi.is_some() && !function.is_safe(),
             is_const: function.is_const(),
+            is_async: function.is_async(),
             has_body: function.body().is_some(),
             abi,
         }
@@ -165,6 +165,9 @@ impl Lowerer<'_> {
         });
         if function.is_const() && is_of_trait {
             self.error(Code::Syntax, name, "a trait's function cannot be `const`");
+        }
+        if function.is_async() && (function.is_const() || foreign_abi.is_some()) {
+            self.error(Code::Syntax, name, "a `const` or foreign function cannot be `async`");
         }
         let is_generic = self.generics.iter().any(|param| param.kind != ParamKind::Lifetime);
         if is_generic && foreign_abi.is_some_and(|abi| abi != "intrinsic" && abi != "runtime") {
@@ -296,6 +299,9 @@ impl Lowerer<'_> {
                 lower: self.ty_or_missing(it.lower(), range),
                 upper: self.ty_or_missing(it.upper(), range),
             },
+            ast::WherePred::SubtypePred(it) if self.relates_rows(it) => {
+                return self.row_constraint(it);
+            }
             ast::WherePred::SubtypePred(it) => WherePredicate::Subtype {
                 lower: self.ty_or_missing(it.lower(), range),
                 upper: self.ty_or_missing(it.upper(), range),

@@ -16,12 +16,12 @@ const PLANNED: &str = "\
     NullByteCheck UnicodeNormalize IntegerBoundsCheck FloatFiniteCheck HtmlAttribute HtmlText \
     HtmlScript HtmlStyle HtmlUrl SqlIdentifier SqlValue JsonKey JsonValue UrlPath UrlQuery \
     UrlFragment HeaderName HeaderValue FilePath CommandArg \
-    Handler Async Future block_on CapabilityUse SessionOp ProductOp \
+    Async CapabilityUse SessionOp ProductOp \
     Chan SecureSession Recv Select Branch Offer Choose Rec Var End Dual channel \
     Guarded AnyResource destroy";
 
 /// Parts of Rust's library that are planned, or that need an authority no program has yet.
-const PLANNED_IN_LIBRARY: &str = "future task fs net env process os \
+const PLANNED_IN_LIBRARY: &str = "fs net env process os \
     path io ffi panic park park_timeout Command File";
 
 pub(crate) const MACROS: &str = "print println eprint eprintln format format_args write writeln vec \

@@ -63,7 +63,10 @@ impl<'db> Recorder<'db> {
 }
 
 fn paths(store: &Store) -> impl Iterator<Item = (&Path, Namespace)> {
-    let in_exprs = store.exprs.values().filter_map(|expr| match expr {
+    let in_exprs = store.exprs.iter().filter_map(|(id, expr)| match expr {
+        Expr::Path(path) if store.effects.operations.contains_key(&id) => {
+            Some((path, Namespace::Type))
+        }
         Expr::Path(path) => Some((path, Namespace::Value)),
         Expr::Struct { path, .. } => Some((path, Namespace::Type)),
         _ => None,

@@ -42,7 +42,17 @@ fn declaration(db: &dyn Db, def: DefId) -> Option<String> {
     let node = tree::covering(db, &name).find(|node| {
         matches!(
             node.kind(),
-            Function | Struct | Enum | Union | Variant | Trait | Impl | Const | Static | TypeAlias
+            SyntaxKind::EffectDecl
+                | Function
+                | Struct
+                | Enum
+                | Union
+                | Variant
+                | Trait
+                | Impl
+                | Const
+                | Static
+                | TypeAlias
         ) || node.kind() == SyntaxKind::CapabilityDecl
     })?;
     // The library's private fields are no concern of its users.
@@ -52,7 +62,7 @@ fn declaration(db: &dyn Db, def: DefId) -> Option<String> {
             && list.fields().all(|field| field.visibility().is_none_or(|it| it.path().is_some()))
     };
     let body = node.children().find(|child| {
-        matches!(child.kind(), Block | ItemList)
+        matches!(child.kind(), Block | ItemList) && node.kind() != SyntaxKind::EffectDecl
             || FieldList::cast(child.clone()).is_some_and(is_private)
     });
     Some(excerpt(&name.source.text, &node, body))

@@ -54,8 +54,11 @@ impl Prefix {
         let resolved = [Namespace::Type, Namespace::Value].into_iter().find_map(|namespace| {
             resolve_path(db, &path, namespace).ok().filter(|it| it.segments == self.names.len())
         });
-        let by_kind =
-            || ["sanitize", "taint"].iter().find_map(|it| library_item(db, &[it, only_name?]));
+        let by_kind = || {
+            ["sanitize", "effect", "taint"]
+                .iter()
+                .find_map(|it| library_item(db, &[it, only_name?]))
+        };
         match resolved.map(|it| it.def).or_else(by_kind) {
             Some(item) => items::item(db, item, span),
             None => {

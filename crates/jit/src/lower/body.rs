@@ -15,8 +15,10 @@ use teras_runtime::Failure;
 use teras_ty::{Args, Ty, TyKind};
 
 use super::builder::Builder;
+use super::handlers::EffectCall;
 use super::place::{Datum, Place};
 use super::sharing::Sharing;
+use super::unwind::OnUnwinding;
 use crate::error::{Result, Stop, is_reachable};
 use crate::ir::{BlockId, Exit, POINTER, Value};
 use crate::layout::Laid;
@@ -24,6 +26,10 @@ use crate::layout::Laid;
 struct Lowering<'b, 'c, 'db> {
     builder: &'b mut Builder<'c, 'db>,
     body: &'db mir::Body,
+    /// The body without its checks for unwinding.
+    plain_body: &'db mir::Body,
+    closure: Option<teras_hir::store::ExprId>,
+    on_unwinding: OnUnwinding,
     args: Args,
     is_users: bool,
     layouts: FxHashMap<Ty, Laid>,
@@ -43,12 +49,27 @@ enum Storage {
 
 impl<'db> Builder<'_, 'db> {
     pub fn body(&mut self, body: &'db mir::Body, args: Args) -> Result<()> {
-        let is_users = !body.locals[body.result].site.def.is_in_library(self.db);
+        self.body_given(body, args, None)
+    }
+
+    /// With `params`, the function has declared its own, and `resumable` says how it returns.
+    pub fn body_given(
+        &mut self,
+        plain_body: &'db mir::Body,
+        args: Args,
+        params: Option<Vec<Datum>>,
+    ) -> Result<()> {
+        let def = plain_body.locals[plain_body.result].site.def;
+        let (body, closure, on_unwinding) = self.running_form(def, plain_body);
+        let is_users = !def.is_in_library(self.db);
         let barriers = at_after_barrier(self.db, body).into_iter().collect();
         let mut lowering = Lowering {
             barriers,
             builder: self,
             body,
+            plain_body,
+            closure,
+            on_unwinding,
             args,
             is_users,
             layouts: FxHashMap::default(),
@@ -56,7 +77,7 @@ impl<'db> Builder<'_, 'db> {
             blocks: ArenaMap::default(),
             pending: Vec::new(),
         };
-        lowering.allocate_locals()?;
+        lowering.allocate_locals(params)?;
         let entry = lowering.block(body.entry);
         lowering.builder.exit(Exit::Jump(entry));
         while let Some(block) = lowering.pending.pop() {
@@ -81,14 +102,19 @@ impl<'db> Lowering<'_, '_, 'db> {
         self.builder.operand_site = None;
     }
 
-    fn allocate_locals(&mut self) -> Result<()> {
+    fn allocate_locals(&mut self, given: Option<Vec<Datum>>) -> Result<()> {
         let body = self.body;
         self.enter(body.locals[body.result].site);
         let result = self.layout(body.locals[body.result].ty)?;
-        self.locals.insert(body.result, Storage::Frame(self.builder.declare_result(result)));
+        let result = match given {
+            Some(_) => self.builder.temporary(result),
+            None => self.builder.declare_result(result),
+        };
+        self.locals.insert(body.result, Storage::Frame(result));
+        let mut given = given.into_iter().flatten();
         for &param in &body.params {
             let layout = self.layout(body.locals[param].ty)?;
-            let datum = self.builder.declare_parameter(layout);
+            let datum = given.next().unwrap_or_else(|| self.builder.declare_parameter(layout));
             self.locals.insert(param, Storage::Frame(self.builder.spill(&datum)?));
         }
         let sharing = Sharing::find(body);
@@ -168,12 +194,12 @@ impl<'db> Lowering<'_, '_, 'db> {
         {
             // This `after_barrier` needs no barrier of its own.
             self.assign(result, &Rvalue::Use(value.clone()))?;
-            return self.terminator(&TerminatorKind::Goto(*next));
+            return self.terminator(&TerminatorKind::Goto(*next), block.terminator.site);
         }
-        self.terminator(&block.terminator.kind)
+        self.terminator(&block.terminator.kind, block.terminator.site)
     }
 
-    fn terminator(&mut self, kind: &TerminatorKind) -> Result<()> {
+    fn terminator(&mut self, kind: &TerminatorKind, site: Site) -> Result<()> {
         let exit = match kind {
             TerminatorKind::Goto(next) => Exit::Jump(self.block(*next)),
             TerminatorKind::Switch { value, cases, otherwise } => {
@@ -184,8 +210,12 @@ impl<'db> Lowering<'_, '_, 'db> {
                 return Ok(());
             }
             TerminatorKind::Call { callee, args, result, next } => {
-                self.call(callee, args, next.and(Some(result)))?;
-                next.map_or(Exit::Unreachable, |next| Exit::Jump(self.block(next)))
+                self.call(callee, args, next.and(Some(result)), site)?;
+                if self.on_unwinding == OnUnwinding::Panics {
+                    self.builder.refuse_unwinding_from_latest();
+                }
+                let Some(next) = next else { return Ok(()) };
+                Exit::Jump(self.block(*next))
             }
             TerminatorKind::Drop { place, next } => {
                 let place = self.place(place)?;
@@ -194,7 +224,10 @@ impl<'db> Lowering<'_, '_, 'db> {
             }
             TerminatorKind::Return => {
                 let result = self.local(self.body.result);
-                return self.builder.return_from(result);
+                return match self.builder.resumable.clone() {
+                    Some(resumable) => self.builder.finish_resumable(&resumable, result),
+                    None => self.builder.return_from(result),
+                };
             }
             TerminatorKind::Unreachable => Exit::Unreachable,
         };
@@ -207,12 +240,27 @@ impl<'db> Lowering<'_, '_, 'db> {
         callee: &Callee,
         args: &[mir::Operand],
         result: Option<&mir::Place>,
+        site: Site,
     ) -> Result<()> {
         let args = self.operands(args)?;
         let result = match result {
             Some(result) => self.place(result)?,
             None => Place::at(Value::word(1), self.layout(Ty::new(TyKind::Never))?),
         };
+        let db = self.builder.db;
+        if !matches!(callee, Callee::Item { def, .. } if def.as_lang_item(db) == Some(teras_hir::LangItem::IsUnwinding))
+        {
+            self.builder.calls.start_call();
+        }
+        if let &Callee::Item { def, args: erased, written } = callee {
+            let is_operation = def.effect(db).is_some() || def.as_arm_call(db).is_some();
+            let written = written.filter(|_| is_operation).unwrap_or(erased);
+            let (outer, closure, plain_body) = (self.args, self.closure, self.plain_body);
+            let call = EffectCall { def, written, outer, site, closure, plain_body };
+            if self.builder.effect_call(&call, &args, result)? {
+                return Ok(());
+            }
+        }
         match callee {
             Callee::Item { def, args: generic_args, .. } => {
                 let generic_args = self.builder.concrete_args(*generic_args, self.args);

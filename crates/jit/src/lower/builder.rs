@@ -25,6 +25,8 @@ pub struct Builder<'c, 'db> {
     /// The function makes a secret of its argument, so that even a plain value is wiped as it moves.
     pub zeroes_moves: bool,
     requested_at: Site,
+    pub(super) resumable: Option<super::handlers::Resumable>,
+    pub(super) calls: super::unwind::Calls,
 }
 
 impl<'c, 'db> Builder<'c, 'db> {
@@ -41,6 +43,8 @@ impl<'c, 'db> Builder<'c, 'db> {
             operand_site: None,
             zeroes_moves: false,
             requested_at,
+            resumable: None,
+            calls: Default::default(),
         }
     }
 
@@ -204,6 +208,9 @@ impl<'c, 'db> Builder<'c, 'db> {
         args: &[Value],
         result_types: &[Type],
     ) -> Values {
+        if convention == Convention::Generated {
+            self.calls.note(callee);
+        }
         let results = result_types.iter().map(|&ty| self.function.new_register(ty)).collect();
         let call = Call { callee, convention, args: args.into(), results, trace: self.trace() };
         let values = call.results.iter().copied().map(Value::Reg).collect();

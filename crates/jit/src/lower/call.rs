@@ -62,12 +62,21 @@ impl<'db> Builder<'_, 'db> {
         }
     }
 
-    pub fn return_from(&mut self, result: Place) -> Result<()> {
-        let values = match result_registers(result.layout) {
+    pub fn returned_values(&mut self, result: Place) -> Result<Values> {
+        Ok(match result_registers(result.layout) {
             Some(_) => self.read(result, true)?.leaves()?.into(),
             None => Values::new(),
-        };
-        self.exit(Exit::Return(values));
+        })
+    }
+
+    pub fn return_from(&mut self, result: Place) -> Result<()> {
+        // Code that has no value to return still returns while unwinding.
+        if result.layout.is_uninhabited && self.compiler.unwinding.is_on {
+            self.return_nothing();
+        } else {
+            let values = self.returned_values(result)?;
+            self.exit(Exit::Return(values));
+        }
         Ok(())
     }
 
@@ -97,6 +106,7 @@ impl<'db> Builder<'_, 'db> {
         let types = registers.as_deref().unwrap_or_default();
         let values = self.call_scalars(callee, Convention::Generated, &scalars, types);
         match registers {
+            _ if result.layout.is_uninhabited && self.compiler.unwinding.is_on => Ok(()),
             _ if result.layout.is_uninhabited => Err(Stop::Unreachable),
             Some(_) => self.write(result, &Datum::Leaves(result.layout, values)),
             None => Ok(()),

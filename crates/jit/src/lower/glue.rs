@@ -8,7 +8,7 @@ use super::builder::Builder;
 use super::place::{Datum, Place};
 use super::{Instance, vtable};
 use crate::error::{Result, is_reachable};
-use crate::ir::{Convention, Exit, POINTER, Values};
+use crate::ir::{Exit, POINTER, Values};
 use crate::layout::Shape;
 
 impl Builder<'_, '_> {
@@ -24,7 +24,7 @@ impl Builder<'_, '_> {
             }
             _ => self.request(Instance::Drop(place.layout.ty))?,
         };
-        self.call_scalars(glue, Convention::Generated, &pointer, &[]);
+        self.call_glue(glue, &pointer);
         Ok(())
     }
 
@@ -48,7 +48,8 @@ impl Builder<'_, '_> {
             }
             if let Some((destructor, args)) = traits::destructor(self.db, def, args) {
                 let (reference, unit) = (self.reference_to(place)?, self.unit_place()?);
-                self.call_item(destructor, args, &[reference], unit)?;
+                let reference = [reference];
+                self.shielded(|this| this.call_item(destructor, args, &reference, unit))?;
             }
             if def.kind(self.db) == DefKind::Union {
                 return Ok(());
@@ -120,7 +121,7 @@ impl Builder<'_, '_> {
         let lifetimes = identity.iter().skip(1).map(|_| Arg::Region(Region::Erased));
         let args: Args = [Arg::Type(from.layout.ty)].into_iter().chain(lifetimes).collect();
         let reference = self.reference_to(from)?;
-        self.call_item(clone, args, &[reference], to)
+        self.uninterrupted(|this| this.call_item(clone, args, &[reference], to))
     }
 
     fn reference_to(&mut self, place: Place) -> Result<Datum> {

@@ -81,6 +81,9 @@ impl Builder<'_, '_> {
                 }
                 let values = match self.number_intrinsic(name, layout, &scalars) {
                     Some(value) => smallvec::smallvec![value],
+                    None if let Some(values) = self.handling_intrinsic(name, ty, &scalars)? => {
+                        values
+                    }
                     None => self.memory_intrinsic(name, layout, &scalars)?,
                 };
                 self.write(result, &Datum::Leaves(result.layout, values))

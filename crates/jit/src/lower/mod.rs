@@ -8,10 +8,12 @@ mod cast;
 mod constant;
 mod foreign;
 mod glue;
+mod handlers;
 mod intrinsics;
 mod place;
 mod sharing;
 mod start;
+mod unwind;
 mod variant;
 mod vtable;
 mod zeroing;
@@ -21,6 +23,7 @@ use teras_hir::{Db, DefId, Diagnostic, LangItem, Site};
 use teras_ty::{Args, Fold, Ty, TyKind, traits};
 
 use self::builder::Builder;
+pub use self::handlers::spare_leaf_arms;
 use self::vtable::Vtables;
 use crate::error::{Result, Stop};
 use crate::ir::{Data, DataId, Function, FunctionId, Inlining, Program};
@@ -53,18 +56,28 @@ enum Instance {
     ClosurePointer(Ty),
     /// Stores the value of a constant or static.
     Initializer(DefId, Args, DataId),
+    /// An operation, with its effect's arguments and their labels.
+    Perform(DefId, Args),
+    /// One arm of a handler's closure.
+    Arm(Ty, u32),
+    /// The closure of an `async` block.
+    Task(Ty),
 }
 
 impl Instance {
     fn name(self, db: &dyn Db) -> String {
         match self {
             Instance::Body(def, args)
+            | Instance::Perform(def, args)
             | Instance::Forward { def, args, .. }
             | Instance::Initializer(def, args, _) => {
                 let types = args.iter().filter_map(|arg| arg.as_type()).map(|ty| ty.display(db));
                 format!("{}<{}>", def.name(db), types.collect::<Vec<_>>().join(", "))
             }
-            Instance::Closure(ty) | Instance::ClosurePointer(ty) => ty.display(db),
+            Instance::Closure(ty) | Instance::ClosurePointer(ty) | Instance::Task(ty) => {
+                ty.display(db)
+            }
+            Instance::Arm(ty, index) => format!("arm {index} of {}", ty.display(db)),
             Instance::Drop(ty) => format!("drop of {}", ty.display(db)),
         }
     }
@@ -80,6 +93,8 @@ struct Compiler<'db> {
     /// With the innermost place in the user's code that asked for each.
     pending: Vec<(Instance, FunctionId, Site)>,
     vtables: Vtables,
+    handlers: handlers::Handlers,
+    unwinding: unwind::Unwinding,
     literals: FxHashMap<Box<[u8]>, DataId>,
     globals: FxHashMap<(DefId, Args), DataId>,
     initializers: Vec<(DataId, FunctionId)>,
@@ -91,14 +106,24 @@ struct Compiler<'db> {
 }
 
 pub fn lower(db: &dyn Db, entry: DefId) -> std::result::Result<Program, Box<Diagnostic>> {
+    lower_with(db, entry, false)
+}
+
+fn lower_with(
+    db: &dyn Db,
+    entry: DefId,
+    unwinds: bool,
+) -> std::result::Result<Program, Box<Diagnostic>> {
     let mut compiler = Compiler {
         db,
         env: entry,
         layouts: Layouts::new(db, entry),
-        program: Program { functions: vec![Function::default(); 2], data: Vec::new() },
+        program: Program { functions: vec![Function::default(); 2], ..Program::default() },
         instances: FxHashMap::default(),
         pending: Vec::new(),
         vtables: Vtables::default(),
+        handlers: handlers::Handlers::default(),
+        unwinding: unwind::Unwinding { is_on: unwinds, ..Default::default() },
         literals: FxHashMap::default(),
         globals: FxHashMap::default(),
         initializers: Vec::new(),
@@ -114,10 +139,15 @@ pub fn lower(db: &dyn Db, entry: DefId) -> std::result::Result<Program, Box<Diag
     // Depth first, so that an endless instantiation soon meets the limit.
     while let Some((instance, id, origin)) = compiler.pending.pop() {
         compiler.define(id, origin, |builder| builder.instance(instance))?;
+        if compiler.unwinding.is_needed && !unwinds {
+            return lower_with(db, entry, true);
+        }
         if needs_names {
             compiler.program.functions[id.index()].name = instance.name(db);
         }
     }
+    compiler.fill_handler_tables();
+    compiler.remove_idle_checks();
     compiler.call_initializers();
     if compiler.layouts.any_is_zeroed() {
         zeroing::wipe_freed_blocks(&mut compiler.program);
@@ -137,7 +167,11 @@ impl<'db> Compiler<'db> {
             Ok(()) | Err(Stop::Unreachable) => {}
             Err(stop) => return Err(stop.at(builder.origin())),
         }
-        self.program.functions[id.index()] = builder.function;
+        let Builder { function, calls, .. } = builder;
+        self.program.functions[id.index()] = function;
+        if self.unwinding.is_on {
+            self.unwinding.functions.push((id, calls));
+        }
         Ok(())
     }
 
@@ -155,8 +189,13 @@ impl<'db> Compiler<'db> {
 
     fn check_growth(&mut self, instance: Instance) -> Result<()> {
         let (depth, size) = self.measure(match instance {
-            Instance::Closure(ty) | Instance::Drop(ty) | Instance::ClosurePointer(ty) => ty,
+            Instance::Closure(ty)
+            | Instance::Drop(ty)
+            | Instance::ClosurePointer(ty)
+            | Instance::Arm(ty, _)
+            | Instance::Task(ty) => ty,
             Instance::Body(def, args)
+            | Instance::Perform(def, args)
             | Instance::Forward { def, args, .. }
             | Instance::Initializer(def, args, _) => Ty::new(TyKind::FnDef(def, args)),
         });
@@ -216,6 +255,9 @@ impl Builder<'_, '_> {
                 let (body, args) = self.closure_body(ty)?;
                 self.body(body, args)
             }
+            Instance::Perform(operation, args) => self.perform(operation, args),
+            Instance::Arm(ty, index) => self.arm(ty, index),
+            Instance::Task(ty) => self.task(ty),
             Instance::Drop(ty) => self.drop_glue(ty),
             Instance::Forward { def, args, is_self_by_pointer } => {
                 self.forward(def, args, is_self_by_pointer)

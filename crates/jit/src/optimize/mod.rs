@@ -10,6 +10,7 @@ mod propagate;
 mod slots;
 
 pub use self::blocks::{Dominators, loop_headers};
+pub use self::dead::remove_assignments;
 use crate::graph::callees_first;
 use crate::ir::{Function, FunctionId, Instruction, Program};
 
@@ -34,6 +35,13 @@ pub fn optimize(program: &mut Program) {
         inliner.offer(id, &function);
         functions[id.index()] = function;
     }
+}
+
+/// Puts a function that was changed after `optimize` back in the form that it left.
+pub fn tidy_up(function: &mut Function) {
+    blocks::tidy(function);
+    dead::remove_assignments(function);
+    dead::renumber(function);
 }
 
 fn simplify(function: &mut Function) {

@@ -20,6 +20,9 @@ impl Builder<'_> {
         args: Vec<Operand>,
         site: Site,
     ) {
+        if self.cx.is_abandonable {
+            return self.abandonable_call(ty, target, callee, args, site);
+        }
         let next = self.new_block();
         let returns = ty.kind() != TyKind::Never;
         let result = target.into();
@@ -87,7 +90,10 @@ impl Builder<'_> {
                 if def.as_lang_item(self.cx.db) == Some(LangItem::SpeculationSafeNew) {
                     self.call_barrier(site);
                 }
-                let args = self.operands(expr, args);
+                let args = match crate::effects::is_resume(self.cx.db, def) {
+                    true => self.resume_operands(expr, args),
+                    false => self.operands(expr, args),
+                };
                 match self.constructed_variant(callee) {
                     Some(variant) => {
                         self.assign(

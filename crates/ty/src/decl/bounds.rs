@@ -27,6 +27,21 @@ pub(crate) fn lowered_predicates(db: &dyn Db, def: DefId) -> Lowered<Vec<Predica
     Lowered::new(found, lowering)
 }
 
+/// Each `where lower <: upper` between rows.
+pub fn row_constraints(db: &dyn Db, def: DefId) -> &[(crate::Row, crate::Row)] {
+    let has_any = !signature(db, def).store.effects.constraints.is_empty();
+    if has_any { &lowered_row_constraints(db, def).value } else { &[] }
+}
+
+#[salsa::tracked]
+pub(crate) fn lowered_row_constraints(
+    db: &dyn Db,
+    def: DefId,
+) -> Lowered<Vec<(crate::Row, crate::Row)>> {
+    let mut lowering = Lowering::for_signature(db, def);
+    Lowered::new(lowering.row_constraints(), lowering)
+}
+
 /// What an item requires beyond what its trait, impl or enum does.
 pub fn own_predicates(db: &dyn Db, def: DefId) -> &[Predicate] {
     let inherited = generic_parent(db, def).map_or(0, |parent| predicates(db, parent).len());

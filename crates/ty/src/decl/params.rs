@@ -34,7 +34,11 @@ pub fn generic_parent(db: &dyn Db, def: DefId) -> Option<DefId> {
         DefKind::Function | DefKind::Const | DefKind::TypeAlias | DefKind::Variant
     );
     def.parent(db).filter(|parent| {
-        is_member && matches!(parent.kind(db), DefKind::Trait | DefKind::Impl | DefKind::Enum)
+        is_member
+            && matches!(
+                parent.kind(db),
+                DefKind::Trait | DefKind::Impl | DefKind::Enum | DefKind::Effect
+            )
     })
 }
 
@@ -53,6 +57,9 @@ pub(crate) fn first_declared(db: &dyn Db, def: DefId) -> u32 {
 
 #[salsa::tracked(cycle_result = declared_generics)]
 pub fn generics(db: &dyn Db, def: DefId) -> Generics {
+    if let Some((operation, _)) = def.as_arm_call(db) {
+        return crate::effects::arm_call_generics(db, operation);
+    }
     let may_elide = matches!(def.kind(db), DefKind::Function | DefKind::Impl);
     with_elided(db, def, if may_elide { header(db, def).value.param_count } else { 0 })
 }

@@ -108,7 +108,7 @@ fn impl_self_in_cycle(db: &dyn Db, _: salsa::Id, def: DefId) -> Lowered<(Ty, u32
 /// own parameters. A variant has its enum's type, and a trait its `Self`.
 pub fn type_of(db: &dyn Db, def: DefId) -> Ty {
     match def.kind(db) {
-        DefKind::Struct | DefKind::Union | DefKind::Enum => {
+        DefKind::Struct | DefKind::Union | DefKind::Enum | DefKind::Effect => {
             Ty::new(TyKind::Adt(def, generics(db, def).identity))
         }
         DefKind::Variant => generic_parent(db, def).map_or(Ty::error(), |adt| type_of(db, adt)),
@@ -122,6 +122,9 @@ pub fn type_of(db: &dyn Db, def: DefId) -> Ty {
 
 /// The signature of a function, or of a tuple struct's or variant's constructor.
 pub fn fn_sig(db: &dyn Db, def: DefId) -> FnSig {
+    if let Some((operation, call)) = def.as_arm_call(db) {
+        return crate::effects::arm_call_sig(db, operation, call);
+    }
     let header = &header(db, def).value;
     let (result, is_unsafe) = match &signature(db, def).kind {
         SignatureKind::Function(function) => (header.output, function.is_unsafe),

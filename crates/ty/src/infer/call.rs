@@ -38,6 +38,7 @@ impl ClosureKind {
 impl Checker<'_> {
     pub fn instantiate_sig(&mut self, def: DefId, args: Args, node: Node) -> FnSig {
         let sig = items::erased_sig(self.db, def);
+        self.note_callee(def, args);
         self.has_errors |= sig.has_error();
         self.normalize(sig.substitute(&args), node)
     }
@@ -85,6 +86,7 @@ impl Checker<'_> {
                 return self.check_orphans(args.iter().copied());
             }
         };
+        self.expect_output(ty, expect);
         let def = if let TyKind::FnDef(def, _) = ty.kind() { Some(def) } else { None };
         if !self.check_arguments(Call { expr, def, sig, args, has_receiver: false }, expect) {
             self.out.callees.remove(&expr);
@@ -203,6 +205,7 @@ impl Checker<'_> {
         }
 
         let hints = self.argument_hints(params, call.sig.result, expect);
+        let height = self.enter_arguments(call.def);
         // Closures come last, when the other arguments have told most about their parameters.
         for closures in [false, true] {
             for (index, &arg) in call.args.iter().enumerate() {
@@ -215,6 +218,7 @@ impl Checker<'_> {
                 self.check_argument(arg, params[index], hints[index], origin);
             }
         }
+        self.leave_arguments(call.expr, height);
         true
     }
 

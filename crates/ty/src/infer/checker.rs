@@ -57,6 +57,7 @@ pub(super) struct Checker<'db> {
 
     pub casts: Vec<PendingCast>,
     pub closures: Closures,
+    pub effects: super::effects::Effects,
     /// The paths that name `transmute`.
     pub transmutes: Vec<ExprId>,
     /// Each `map` that takes a whole collection, where one of an iterator may have been meant.
@@ -181,6 +182,7 @@ impl<'db> Checker<'db> {
             transmutes: Vec::new(),
             doubtful_maps: Vec::new(),
             closures: Closures::default(),
+            effects: Default::default(),
             number_vars: Vec::new(),
             diverging_vars: Vec::new(),
             types,

@@ -75,7 +75,9 @@ impl Checker<'_> {
         let origin = written_result.map_or(Origin::Unknown, Origin::Annotation);
         let outer_result = std::mem::replace(&mut self.result, (result, origin));
         let outer_opaque = self.opaque_result.take();
+        self.enter_handler(expr);
         self.check_returned(body);
+        self.leave_handler(expr);
         (self.result, self.opaque_result) = (outer_result, outer_opaque);
         self.diverges = false;
         self.closures.in_order.push(expr);

@@ -11,6 +11,7 @@ use crate::{Const, Fold, Ty, TyKind, decl};
 
 impl Checker<'_> {
     pub fn check_body(&mut self) {
+        self.start_effects();
         let root = self.body.root;
         let declared = if self.owner.kind(self.db) == DefKind::Function {
             self.check_params()
@@ -119,6 +120,9 @@ impl Checker<'_> {
             Expr::Literal(literal) => self.check_literal(expr, literal, expect),
             Expr::Local(binding) => {
                 self.out.binding_types.get(*binding).copied().unwrap_or(self.types.error)
+            }
+            Expr::Path(path) if let Some(&used) = self.store.effects.operations.get(&expr) => {
+                self.check_effect_operation(expr, path, used)
             }
             Expr::Path(path) => self.check_path_expr(expr, path),
             Expr::Block { statements, tail, is_unsafe } => {

@@ -12,6 +12,8 @@ use crate::{Arg, Args, Const, FloatTy, Fold, IntTy, Ty, TyKind};
 impl Checker<'_> {
     pub fn finish(mut self) -> Inference {
         self.solve();
+        self.settle_effects();
+        self.solve();
         let certain = self.has_any_error().then_some(self.failures.len());
         self.apply_defaults();
         // After an error, a default may stand in for what the broken code would have decided.
@@ -24,6 +26,7 @@ impl Checker<'_> {
 
         self.write_back();
         self.report_ambiguity();
+        self.finish_effects();
         self.check_hidden_types();
         self.demote_overloads();
         self.finish_closures();

@@ -73,7 +73,7 @@ pub(super) fn is_method(db: &dyn Db, def: DefId) -> bool {
 /// `Type::name` or `Trait::name` for an associated item or variant, else the bare name.
 pub(super) fn qualified_name(db: &dyn Db, def: DefId) -> String {
     let owner = def.parent(db).and_then(|parent| match parent.kind(db) {
-        DefKind::Trait | DefKind::Enum => Some(parent),
+        DefKind::Trait | DefKind::Enum | DefKind::Effect => Some(parent),
         DefKind::Impl => match decl::type_of(db, parent).kind() {
             TyKind::Adt(adt, _) => Some(adt),
             _ => None,

@@ -225,6 +225,12 @@ impl<'a> Lowering<'a> {
             (GenericArg::Lifetime(name), ParamKind::Lifetime) => {
                 return Arg::Region(self.region(Some(name), site));
             }
+            (&GenericArg::Type(id), _)
+                if earlier.is_empty()
+                    && def.as_lang_item(self.db) == Some(teras_hir::LangItem::Handler) =>
+            {
+                return Arg::Type(self.handled_effect(id));
+            }
             (&GenericArg::Type(id), ParamKind::Type) => {
                 let is_object = matches!(self.store.types[id], TypeRef::Dyn(_));
                 let has_own = matches!(&self.store.types[id], TypeRef::Dyn(bounds) if bounds.iter().any(|bound| matches!(bound, Bound::Lifetime(_))));

@@ -65,6 +65,7 @@ pub(super) fn describe_item(db: &dyn Db, def: DefId) -> &'static str {
         DefKind::Enum => "an enum",
         DefKind::Variant => "a variant",
         DefKind::Trait => "a trait",
+        DefKind::Effect => "an effect",
         DefKind::Function => "a function",
         DefKind::Const => "a constant",
         DefKind::Static => "a static",
@@ -180,6 +181,18 @@ impl<'a> Lowering<'a> {
             }
             let item = self.trait_item(trait_ref.def, last, namespace, site)?;
             return Some(PathValue::Item(item, self.args(item, &trait_ref.args, Some(last), site)));
+        }
+        if let Head::Item(def) = head
+            && def.kind(self.db) == DefKind::Effect
+        {
+            let name = format!("{}::{}", def.name(self.db), last.name);
+            let error = Diagnostic::error(
+                Code::KindMismatch,
+                site,
+                format!("`{name}` is an operation, not a function"),
+            );
+            self.report(error.with_help(format!("write `perform {name}(…)`")));
+            return None;
         }
         if let Head::Item(def) = head
             && def.kind(self.db) == DefKind::Variant

@@ -13,7 +13,9 @@ use crate::{Arg, Effect, List, MarkerEffect, Row};
 /// The effects that need no declaration.
 pub(super) fn effect_names<'n>() -> impl Iterator<Item = &'n str> {
     let markers = MarkerEffect::ALL.iter().map(|marker| marker.name());
-    ["IO", "Blocking", "Write", "Declassify", "Sanitize"].into_iter().chain(markers)
+    ["IO", "Blocking", "Write", "Declassify", "Sanitize", "State", "Error"]
+        .into_iter()
+        .chain(markers)
 }
 
 impl Lowering<'_> {
@@ -55,6 +57,9 @@ impl Lowering<'_> {
     }
 
     fn effect(&mut self, id: TypeId) -> Option<Effect> {
+        if let Some(declared) = self.row_entry(id) {
+            return declared;
+        }
         let site = self.site(id);
         let is_declared = matches!(&self.store.types[id], TypeRef::Path(path)
             if resolve(self.db, path, Namespace::Type).is_ok_and(|found| found.def.kind(self.db) == DefKind::Unsupported));
@@ -96,11 +101,6 @@ impl Lowering<'_> {
             ("Declassify", _) => "two levels, as in `Declassify<User, Public>`, or no arguments",
             (name, args) if let Some(marker) = MarkerEffect::from_name(name) => {
                 return self.marker_effect(marker, args, site);
-            }
-            ("State" | "Error", _) => {
-                let message = format!("the effect `{}` is not supported yet", segment.name);
-                self.error(Code::Unsupported, site, message);
-                return None;
             }
             _ => {
                 self.not_of_kind(id, "effect");

@@ -177,8 +177,11 @@ impl<'a> Collector<'a> {
             return;
         }
         let parent_kind = self.def(parent).kind(self.db);
-        let is_associated = matches!(parent_kind, DefKind::Trait | DefKind::Impl);
+        let is_associated = matches!(parent_kind, DefKind::Trait | DefKind::Impl | DefKind::Effect);
         let kind = match item {
+            ast::Item::Const(_) | ast::Item::TypeAlias(_) if parent_kind == DefKind::Effect => {
+                return;
+            }
             ast::Item::Function(_) => DefKind::Function,
             ast::Item::Const(_) => DefKind::Const,
             ast::Item::TypeAlias(_) => DefKind::TypeAlias,
@@ -197,7 +200,7 @@ impl<'a> Collector<'a> {
             ast::Item::Trait(_) => DefKind::Trait,
             ast::Item::Impl(_) => DefKind::Impl,
             ast::Item::Module(_) => DefKind::Module,
-            ast::Item::EffectDecl(_) => self.unsupported(item, "declared effects"),
+            ast::Item::EffectDecl(_) => DefKind::Effect,
             ast::Item::CapabilityDecl(_) => DefKind::Struct,
             ast::Item::SessionDecl(_) => self.unsupported(item, "session types"),
             ast::Item::ProductDecl(_) => DefKind::Module,
@@ -214,7 +217,7 @@ impl<'a> Collector<'a> {
             }
         };
         let slot = self.declare(parent, kind, name_of(item), node, &metas);
-        let inherits = parent_kind == DefKind::Trait
+        let inherits = matches!(parent_kind, DefKind::Trait | DefKind::Effect)
             || matches!(self.item_mut(parent).detail, Detail::TraitImpl { .. })
             || kind == DefKind::Impl;
         self.item_mut(slot).visibility = match inherits {

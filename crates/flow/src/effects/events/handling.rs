@@ -1,0 +1,89 @@
+//! The events of the library functions that handlers and futures are made of.
+
+use teras_hir::{DefId, LangItem, lang_item};
+use teras_ty::{Arg, Args, Effect, Fold, MarkerEffect, Ty, TyKind, traits};
+
+use super::{Event, Events};
+use crate::effects::handlers::held_by_task;
+use crate::effects::{Fact, Fence, Instance, Runs, destructor_may_write, method_of};
+
+impl Events<'_> {
+    pub(super) fn runs_behind(&mut self, fence: Fence, runs: Runs) {
+        let inner = Instance::new(self.db, self.instance.env, runs);
+        self.add(Event::Runs(
+            Instance { fence, only_sinks: self.instance.only_sinks, ..inner },
+            true,
+        ));
+    }
+
+    pub(super) fn performs(&mut self, operation: DefId, args: Args) {
+        operation
+            .effect(self.db)
+            .into_iter()
+            .for_each(|effect| self.does(Fact::Performs(effect, args)));
+        // The arm may hand over shared state that nothing else leads to.
+        let result = teras_ty::decl::fn_sig(self.db, operation).result.substitute(&args);
+        self.obtains(traits::normalize(self.db, self.instance.env, result));
+    }
+
+    /// False for any other function.
+    pub(super) fn handling(&mut self, def: DefId, args: Args) -> bool {
+        let (db, env) = (self.db, self.instance.env);
+        let Some(item) = def.as_lang_item(db) else { return false };
+        let types: Vec<Ty> = args.iter().filter_map(|arg| arg.as_type()).collect();
+        match (item, &types[..]) {
+            (LangItem::Handle, &[_, body, arms]) => {
+                self.runs_behind(Fence::of_arms(db, env, arms), Runs::Callable(body));
+                self.runs(Runs::Callable(arms), true, false);
+            }
+            (LangItem::HandleWith, &[effect, _, body]) => {
+                let handled = match effect.kind() {
+                    TyKind::Adt(effect, args) => Some(Effect::Declared(effect, args)),
+                    _ => None,
+                };
+                self.runs_behind(Fence::None.and(handled), Runs::Callable(body));
+                self.does(Fact::Dynamic);
+            }
+            (LangItem::NewHandler, &[_, _, arms]) => self.hides(Runs::Callable(arms)),
+            (LangItem::Await, &[future]) => self.waits_for(future),
+            (LangItem::StartTask, &[body, _]) => {
+                self.runs_behind(Fence::of_async(), Runs::Callable(body))
+            }
+            (LangItem::CancelTask, &[body]) => {
+                for ty in held_by_task(db, traits::reveal(db, env, body)) {
+                    self.runs(Runs::Drop(ty), true, false);
+                    if destructor_may_write(db, env, ty) {
+                        self.does(Fact::MayMutate);
+                    }
+                }
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    /// An `async` block suspends only where it waits for a future of another kind.
+    fn waits_for(&mut self, future: Ty) {
+        let db = self.db;
+        let mut inner = traits::reveal(db, self.instance.env, future);
+        loop {
+            inner = match inner.kind() {
+                TyKind::Ref(.., target) => target,
+                TyKind::Adt(adt, args) if let Some(&Arg::Type(first)) = args.first() => {
+                    match adt.as_lang_item(db) {
+                        Some(LangItem::AsyncBlock) => {
+                            return self.runs(Runs::Callable(first), true, false);
+                        }
+                        Some(LangItem::Box | LangItem::Pin) => first,
+                        _ => break,
+                    }
+                }
+                _ => break,
+            };
+        }
+        self.does(Fact::Marker(MarkerEffect::Async, Args::empty()));
+        if let Some(poll) = lang_item(db, LangItem::Future).and_then(|def| method_of(db, def)) {
+            self.runs(Runs::Call(poll, Args::from_slice(&[Arg::Type(future)])), true, false);
+        }
+    }
+}
