@@ -340,6 +340,7 @@ pub fn is_marker(db: &dyn Db, trait_def: DefId) -> bool {
                 | LangItem::Sync
                 | LangItem::Zeroize
                 | LangItem::ConstantTimeOps
+                | LangItem::Permission
         )
     )
 }

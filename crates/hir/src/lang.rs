@@ -52,7 +52,7 @@ lang_items! {
     Leave = "leave", Future = "future", IntoFuture = "into_future", AsyncBlock = "async_block",
     NewAsyncBlock = "new_async_block", Await = "await", PollInto = "poll_into",
     StartTask = "start_task", CancelTask = "cancel_task",
-    Atomic = "atomic", Ordering = "ordering",
+    Atomic = "atomic", AtomicCompatible = "atomic_compatible", Ordering = "ordering",
     Range = "range", RangeFrom = "range_from", RangeTo = "range_to", RangeFull = "range_full",
     RangeToInclusive = "range_to_inclusive",
     // Functions.

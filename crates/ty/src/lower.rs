@@ -24,6 +24,7 @@ pub(crate) use args::count;
 pub use args::hole_args;
 pub(crate) use assoc::{supertrait_bounds, trait_named_by};
 
+pub(crate) use kinds::describe_kind;
 pub use path::PathValue;
 use region::{Binder, Elision, Lifetime};
 

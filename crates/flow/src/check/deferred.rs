@@ -126,7 +126,7 @@ fn check_call(db: &dyn Db, def: DefId, site: Site, runs: Runs) -> Option<Diagnos
             })?;
             let data = explain::atom_name(db, atom);
             let ty = chosen.args().first().map_or(String::new(), |arg| arg.display(db));
-            let action = if matches!(chosen, Runs::Drop(_)) { "drops" } else { "uses" };
+            let action = if matches!(chosen, Runs::Drop(_) | Runs::Body(..)) { "drops" } else { "uses" };
             let message = format!("`{}` {action} a `{ty}` depending on {data} data, and that {}", owner.name(db), explain::noise_verb(db, &noise));
             let code = if obligation.dimension == Dimension::Level { Code::LabelLeak } else { Code::Unsanitized };
             let mut error = Diagnostic::error(code, site, message)

@@ -176,6 +176,9 @@ impl Events<'_> {
             None if matches!(core.kind(), TyKind::Adt(..)) => return,
             None => core,
         };
+        if matches!(own.kind(), TyKind::Param(_) | TyKind::Projection(..)) {
+            self.does(Fact::Deferred(self.instance.runs));
+        }
         self.runs(Runs::Drop(own), true, false);
         for wider in teras_ty::capability::wider(self.db, own) {
             self.obtains(wider);

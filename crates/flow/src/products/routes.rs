@@ -1,6 +1,7 @@
 //! One item's graph of levels, with the places at which it meets those of other items.
 
 use rustc_hash::FxHashMap;
+use teras_hir::resolve::library_item;
 use teras_hir::signature::ParamKind;
 use teras_hir::{Db, DefId, DefKind, Site};
 use teras_ty::level::Product;
@@ -25,6 +26,8 @@ pub enum Place {
     Given(DefId),
     Returned(DefId),
     Stored(DefId),
+    /// All secret cells and locks count as one, since any two may be aliases.
+    InSecretCell,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,7 +57,10 @@ pub struct Routes {
 
 impl Place {
     pub fn is_for_sealed(self) -> bool {
-        matches!(self, Place::Given(_) | Place::Returned(_) | Place::Stored(_))
+        matches!(
+            self,
+            Place::Given(_) | Place::Returned(_) | Place::Stored(_) | Place::InSecretCell
+        )
     }
 
     pub fn describe(self, db: &dyn Db, product: Product) -> String {
@@ -77,6 +83,9 @@ impl Place {
                 format!("a value that hides it comes out of `{}`", def.name(db))
             }
             Place::Stored(def) => format!("a value that hides it is kept in `{}`", def.name(db)),
+            Place::InSecretCell => {
+                "it is put in a secret cell or lock, which may be any other".into()
+            }
         }
     }
 }
@@ -265,7 +274,7 @@ impl Reader<'_> {
                         }
                     }
                 }
-                Declared::Item(def) | Declared::Field(def, _) => {
+                Declared::Item(def) | Declared::Field(def, _) if !def.is_in_library(self.db) => {
                     self.entry(Place::Stored(def), NodeId(index), met_at);
                     self.exit(Place::Stored(def), NodeId(index), met_at);
                 }
@@ -298,6 +307,10 @@ impl Reader<'_> {
             else {
                 continue;
             };
+            if Some(callee.module(db)) == library_item(db, &["secret", "cells"]) {
+                self.exit(Place::InSecretCell, lift.level, lift.site);
+                self.entry(Place::InSecretCell, lift.level, lift.site);
+            }
             if callee.is_in_library(db) || callee.kind(db) != DefKind::Function {
                 continue;
             }

@@ -127,6 +127,11 @@ impl Lowerer<'_> {
     fn fn_pointer(&mut self, ty: &ast::FnPtrType) -> TypeRef {
         let mut binder = self.binder(ty.binder());
         binder.extend(self.bound_lifetimes(ty.generics()));
+        let mut params = ty.generics().into_iter().flat_map(|list| list.params());
+        if params.any(|param| param.lifetime().is_none()) {
+            // Already reported; its parameters would not resolve.
+            return TypeRef::Missing;
+        }
         let list = ty.param_list();
         if list.as_ref().is_some_and(ast::ParamList::is_variadic) {
             return self.unsupported_type(ty.range(), "variadic functions are");

@@ -16,6 +16,11 @@ fn violation(message: String) -> Refusal {
     Refusal::new(Code::CapabilityViolation, message, Some(ONLY_LESS.to_owned()))
 }
 
+fn malformed(pattern: &str) -> Refusal {
+    let message = format!("{pattern:?} is a malformed pattern, so it allows nothing");
+    Refusal::new(Code::IllFormedType, message, None)
+}
+
 struct Comparison<'t, 'db> {
     table: &'t mut Table<'db>,
     db: &'db dyn Db,
@@ -184,7 +189,8 @@ impl Comparison<'_, '_> {
                 [Some(Ok(own)), Some(Ok(other))] => own.missing_from(&other).map_or(Ok(()), |it| {
                     lacks(format!("does not allow `{it}`, which `{}` does", wanted.display(db)))
                 }),
-                [Some(_), Some(_)] => Ok(()),
+                [_, Some(Err(_))] => Ok(()),
+                [Some(Err(_)), _] => Err(malformed(text_of(own.1).unwrap_or_default())),
                 _ => Err(self.unknown(held, wanted)),
             },
             (Listen, Listen) => match [own.1, other.1].map(ports_of) {
@@ -209,10 +215,9 @@ impl Comparison<'_, '_> {
         let (Some(own), Some(other)) = (text_of(own), text_of(other)) else {
             return Err(self.unknown(held, wanted));
         };
-        // A malformed pattern is reported where it is written.
-        let (Ok(wide), Ok(narrow)) = (PathPattern::parse(own), PathPattern::parse(other)) else {
-            return Ok(());
-        };
+        // A malformed pattern allows nothing. One given for a const parameter is not reported.
+        let Ok(narrow) = PathPattern::parse(other) else { return Ok(()) };
+        let wide = PathPattern::parse(own).map_err(|_| malformed(own))?;
         match inclusion(self.db, &narrow.regex(), &wide.regex()) {
             Inclusion::Included => Ok(()),
             Inclusion::Counterexample(text) => Err(violation(format!(

@@ -29,7 +29,10 @@ impl Checker<'_> {
             fields.iter().zip(decl::fn_sig(db, self.def).params.iter()).enumerate()
         {
             let site = self.site(field.ty);
-            if kind != DefKind::Struct || index + 1 < fields.len() {
+            self.holds_values(*ty, site);
+            if self.def.is_capability(db) {
+                self.require_trait(LangItem::Sized, ty.erase(), site, "a permit is stored whole");
+            } else if kind != DefKind::Struct || index + 1 < fields.len() {
                 self.require_trait(
                     LangItem::Sized,
                     ty.erase(),

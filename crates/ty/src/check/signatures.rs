@@ -51,6 +51,12 @@ impl Checker<'_> {
         }
     }
 
+    pub(super) fn holds_values(&mut self, ty: Ty, site: Site) {
+        if let Some(fault) = super::indices::not_a_type(self.db, self.def, ty, site) {
+            self.report(fault);
+        }
+    }
+
     pub(super) fn generic_params(&mut self) {
         let db = self.db;
         let first = decl::first_declared(db, self.def) as usize;
@@ -123,6 +129,10 @@ impl Checker<'_> {
             (function.has_self, function.params.first(), sig.params.first())
         {
             self.receiver(ty, self.site(receiver.ty));
+        }
+        let written = function.params.iter().map(|param| param.ty).zip(sig.params.iter().copied());
+        for (id, ty) in written.chain(function.result.map(|id| (id, sig.result))) {
+            self.holds_values(ty, self.site(id));
         }
         if function.has_body {
             for (param, &ty) in function.params.iter().zip(sig.params.iter()) {

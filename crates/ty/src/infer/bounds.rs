@@ -95,6 +95,12 @@ impl Checker<'_> {
         if failure.is_overflow {
             return error;
         }
+        if let (Why::WellFormed, Predicate::Trait(root, _)) = (reason.why, failure.root)
+            && let Some(LangItem::Zeroize | LangItem::ConstantTimeOps | LangItem::AtomicCompatible) =
+                root.def.as_lang_item(self.db)
+        {
+            error.code = Code::IllFormedType;
+        }
         let desugaring = self.expr_at(reason.node).and_then(|it| self.store.desugared.get(it));
         let phrased = match (failure.root, desugaring) {
             (Predicate::Trait(root, _), _) => {

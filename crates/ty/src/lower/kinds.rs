@@ -1,7 +1,7 @@
 //! Levels and taints, and errors about kinds. Each kind has its own names.
 
 use teras_hir::resolve::{Namespace, ResolveError, nearest};
-use teras_hir::signature::ParamKind;
+use teras_hir::signature::{IndexKind, ParamKind};
 use teras_hir::store::{self, GenericArg, Path, Segment, TypeId, TypeRef};
 use teras_hir::{Code, DefKind, Diagnostic, Name, Site};
 
@@ -12,7 +12,7 @@ use super::rows::effect_names;
 use crate::level::{Product, TaintSource, union};
 use crate::{IntTy, Interned, Level, Param, Taint, Ty};
 
-pub(super) fn describe_kind(kind: ParamKind) -> &'static str {
+pub(crate) fn describe_kind(kind: ParamKind) -> &'static str {
     match kind {
         ParamKind::Lifetime => "a lifetime",
         ParamKind::Type => "a type",
@@ -185,6 +185,17 @@ impl<'a> Lowering<'a> {
                     Product::ALL.into_iter().find(|product| product.name() == name)
                 {
                     return Level::Product(product);
+                }
+                if self
+                    .as_param(marker)
+                    .is_some_and(|it| it.kind == ParamKind::Index(IndexKind::Product))
+                {
+                    let message = "a level cannot name a product parameter";
+                    let error = Diagnostic::error(Code::Unsupported, self.site(marker), message);
+                    self.report(
+                        error.with_help("take a `level L` parameter, and pass `Product<…>` for it"),
+                    );
+                    return Level::Infer;
                 }
                 match &self.store.types[marker] {
                     TypeRef::Missing => return Level::Infer,
