@@ -47,13 +47,17 @@ pub fn describe_call_row(db: &dyn Db, site: Site) -> Option<String> {
 /// Whether the operation at `site` runs on labeled or tainted data, so that a panic under it must
 /// withhold its message.
 pub fn withholds_panic(db: &dyn Db, site: Site) -> bool {
-    withholding_sites(db, site.def).contains(&site)
+    withholds_reason(db, site) || withholding_sites(db, site.def, Dimension::Taint).contains(&site)
+}
+
+/// The same for labeled data alone. The reason that a sanitizer gives is never tainted.
+pub fn withholds_reason(db: &dyn Db, site: Site) -> bool {
+    withholding_sites(db, site.def, Dimension::Level).contains(&site)
 }
 
 #[salsa::tracked]
-fn withholding_sites(db: &dyn Db, def: DefId) -> FxHashSet<Site> {
-    let dimensions = [Dimension::Level, Dimension::Taint].into_iter();
-    let solved = dimensions.filter_map(|dimension| analysis::analysis(db, def, dimension));
+fn withholding_sites(db: &dyn Db, def: DefId, dimension: Dimension) -> FxHashSet<Site> {
+    let solved = analysis::analysis(db, def, dimension).into_iter();
     let labeled = solved.flat_map(|solved| {
         let fallible = solved.constraints.fallible.iter();
         fallible.filter(|(_, nodes)| nodes.iter().any(|node| solved.solution.is_labeled(*node)))

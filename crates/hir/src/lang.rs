@@ -75,6 +75,8 @@ lang_items! {
     PanicFmt = "panic_fmt", AssertFailed = "assert_failed",
     AssertCompareFailed = "assert_compare_failed",
     VecFromArray = "vec_from_array", VecFromElem = "vec_from_elem",
+    SanitizerAnd = "sanitizer_and", SanitizerSeq = "sanitizer_seq", WithProof = "with_proof",
+    RewritersAgree = "rewriters_agree", RequireSanitized = "require_sanitized",
     Sanitize = "sanitize", SanitizeText = "sanitize_text", TrySanitize = "try_sanitize",
     TrySanitizeText = "try_sanitize_text", MapLabeled = "map_labeled",
 }

@@ -214,8 +214,18 @@ pub enum Expr {
     Sanitize {
         value: ExprId,
         sanitizer: TypeId,
-        is_fallible: bool,
+        form: SanitizeForm,
     },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SanitizeForm {
+    Run,
+    Try,
+    /// `require_sanitized!`, which runs nothing and keeps the value's type.
+    Require,
+    /// The first operand of `with_proof!`, which becomes a `Sanitized` by just that sanitizer.
+    Weaken,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -27,6 +27,8 @@ pub struct Options<'a> {
     pub arguments: &'a [String],
     /// Whether a panic under this site must withhold its message.
     pub withholds_panic: &'a dyn Fn(Site) -> bool,
+    /// The same for the reason that a sanitizer gives.
+    pub withholds_reason: &'a dyn Fn(Site) -> bool,
     /// How a panic names a file.
     pub name_file: &'a dyn Fn(&Path) -> String,
 }

@@ -16,6 +16,7 @@ const HEAP_MISUSE_STATUS: i32 = 102;
 const CLOSED_PIPE_STATUS: i32 = 141;
 
 const WITHHELD: &str = "the message is withheld, since it may depend on labeled or tainted data";
+const REASON_WITHHELD: &str = "the reason is withheld, since it may depend on labeled data";
 
 /// Prints what there is to say, and gives the exit status.
 pub fn report(db: &dyn Db, executable: &Executable, ending: Ending, options: &Options) -> i32 {
@@ -31,6 +32,12 @@ pub fn report(db: &dyn Db, executable: &Executable, ending: Ending, options: &Op
         Ending::ClosedPipe => return CLOSED_PIPE_STATUS,
         Ending::HeapMisuse(fault) => (format!("heap check failed: {fault}"), HEAP_MISUSE_STATUS),
         Ending::Fault { message, frames } => (panic(&sites(&frames), &message), PANIC_STATUS),
+        Ending::Refusal { sanitizer, reason, frames } => {
+            let sites = sites(&frames);
+            let is_withheld = sites.iter().any(|&site| (options.withholds_reason)(site));
+            let reason = if is_withheld { REASON_WITHHELD } else { &reason };
+            (panic(&sites, &format!("`{sanitizer}` refused the value: {reason}")), PANIC_STATUS)
+        }
         Ending::Panic { message, frames } => {
             let sites = sites(&frames);
             let is_withheld = sites.iter().any(|&site| (options.withholds_panic)(site));

@@ -2,7 +2,7 @@
 
 use la_arena::ArenaMap;
 use rustc_hash::FxHashSet;
-use teras_hir::store::{BindingId, Expr, ExprId, Statement};
+use teras_hir::store::{BindingId, Expr, ExprId, SanitizeForm, Statement};
 use teras_hir::{Code, Db, DefId, Diagnostic, Node, Site, Store};
 use teras_ty::infer::{Inference, infer};
 use teras_ty::{Predicate, Ty, TyKind, decl};
@@ -125,7 +125,9 @@ impl Linter<'_> {
                 "the result of this operator is ignored".to_string()
             }
             (Expr::Declassify { .. }, _) => "the result of `declassify!` is ignored".to_string(),
-            (Expr::Sanitize { .. }, _) => "the result of `sanitize!` is ignored".to_string(),
+            (Expr::Sanitize { form: SanitizeForm::Run | SanitizeForm::Try, .. }, _) => {
+                "the result of `sanitize!` is ignored".to_string()
+            }
             (_, Some(function)) if function.has_attr(self.db, "must_use") => {
                 format!("the result of `{}` is ignored", function.name(self.db))
             }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 use teras_hir::signature::SignatureKind;
 use teras_hir::store::{BindingId, Expr, Mutability};
-use teras_hir::{Code, Diagnostic, Node, Site};
+use teras_hir::{Code, Diagnostic, LangItem, Node, Site};
 use teras_ty::TyKind;
 use teras_ty::infer::ClosureKind;
 
@@ -194,7 +194,13 @@ fn frozen_root(names: &Names, place: &SourcePlace, access: &Access) -> Diagnosti
         ),
         Root::Target(of) => (
             format!("`{}` gives only shared access to its content", of.base.ty().display(names.db)),
-            "put the part that changes in a `Cell` or a `RefCell`".to_string(),
+            match of.base.ty().kind() {
+                TyKind::Adt(adt, _) if adt.as_lang_item(names.db) == Some(LangItem::Sanitized) => {
+                    "take the value with `into_inner()`, change it, and sanitize it again"
+                }
+                _ => "put the part that changes in a `Cell` or a `RefCell`",
+            }
+            .to_string(),
         ),
         Root::Captured(..) | Root::Variable(_) | Root::Temporary => (
             "it is captured by a closure that is used as `Fn`".to_string(),

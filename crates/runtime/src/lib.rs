@@ -12,6 +12,7 @@ mod heap;
 mod locals;
 mod numbers;
 mod process;
+mod sanitize;
 mod stack;
 mod streams;
 mod text;
@@ -23,6 +24,7 @@ pub use failure::{Failure, raise};
 pub use foreign::foreign_function;
 pub use numbers::{WideOperation, remainder_f32, remainder_f64, wide_operation};
 pub use process::{Ending, Program, execute};
+pub use sanitize::place_constant;
 pub use stack::{STACK_ALIGN, STACK_SIZE, THREAD_WORDS};
 pub use streams::flush_stdout;
 pub use wipe::{wipe, wiping_substitutes};
@@ -61,6 +63,13 @@ pub fn function(name: &str) -> Option<usize> {
         "wait" => threads::wait as *const (),
         "wake" => threads::wake as *const (),
         "random_seed" => process::random_seed as *const (),
+        "is_constant" => sanitize::is_constant as *const (),
+        "refuse" => sanitize::refuse as *const (),
+        "match_pattern" => sanitize::match_pattern as *const (),
+        "is_json" => sanitize::is_json as *const (),
+        "normalize" => sanitize::normalize as *const (),
+        "percent_encode" => sanitize::percent_encode as *const (),
+        "filter_markup" => sanitize::filter_markup as *const (),
         "format_f64" => numbers::format_f64 as *const (),
         "format_f32" => numbers::format_f32 as *const (),
         "parse_f64" => numbers::parse_f64 as *const (),

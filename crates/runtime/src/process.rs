@@ -30,6 +30,12 @@ pub enum Ending {
         message: String,
         frames: Vec<usize>,
     },
+    /// The panic of `sanitize!`. The reason holds none of the value, but the value chose it.
+    Refusal {
+        sanitizer: String,
+        reason: String,
+        frames: Vec<usize>,
+    },
     /// A panic whose message holds none of the program's data.
     Fault {
         message: String,

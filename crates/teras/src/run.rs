@@ -31,6 +31,7 @@ pub fn run(file: &Path, arguments: Vec<String>, test: Option<String>, buffers: b
     let options = teras_jit::Options {
         arguments: &arguments,
         withholds_panic: &|site| teras_flow::withholds_panic(db, site),
+        withholds_reason: &|site| teras_flow::withholds_reason(db, site),
         name_file: &|path| inputs.names.of(path),
     };
     match teras_jit::run(db, entry.function, &options) {

@@ -62,7 +62,7 @@ impl Builder<'_> {
     }
 
     /// The node that admits everything and passes nothing on.
-    fn absorbing(&mut self) -> NodeId {
+    pub(super) fn absorbing(&mut self) -> NodeId {
         let (declaration, excess) = (self.here(), Excess::Raises(Nodes::new()));
         *self.out.timing.absorbing.get_or_insert_with(|| {
             self.out.graph.written(&Label::new(), &[], declaration, self.why, excess)

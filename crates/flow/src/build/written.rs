@@ -230,6 +230,10 @@ impl Builder<'_> {
             (Dimension::Row, _) => row.map(|row| self.row_node(row, ty, position)),
             (_, TyKind::Tuple(_) | TyKind::Array(..) | TyKind::Never | TyKind::Error) => None,
             (Dimension::Timing, _) => self.timing_node(ty, position),
+            // Input may decide how many there are, as it could with a loop that pushes each.
+            (Dimension::Taint, _) if position.label.is_none() && holds_only_sanitized(db, ty) => {
+                Some(self.absorbing())
+            }
             (Dimension::Taint, _)
                 if position.label.is_none()
                     && position.plain != Plain::AtLeast
@@ -422,6 +426,16 @@ fn holds_only_taint(db: &dyn Db, ty: Ty) -> bool {
     };
     matches!(ty.kind(), TyKind::Adt(adt, _) if adt.has_attr(db, "container"))
         && element_types(db, ty).into_iter().all(is_tainted)
+}
+
+/// Whether it is a type like `Vec<Sanitized<String, ShellEscape>>`.
+fn holds_only_sanitized(db: &dyn Db, ty: Ty) -> bool {
+    let is_sanitized = |element: Ty| match element.kind() {
+        TyKind::Adt(adt, _) if adt.as_lang_item(db) == Some(LangItem::Sanitized) => true,
+        _ => holds_only_sanitized(db, element),
+    };
+    matches!(ty.kind(), TyKind::Adt(adt, _) if adt.has_attr(db, "container"))
+        && element_types(db, ty).into_iter().all(is_sanitized)
 }
 
 /// Whether it is a type like `Vec<_>`, which names a container and asks for the rest.

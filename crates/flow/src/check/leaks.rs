@@ -381,11 +381,15 @@ impl Leaks<'_> {
                     .collect(),
             )
         } else {
-            let remedy = if chain.candidates.first().is_some_and(|value| is_text(db, *value)) {
-                format!("sanitize it for where it goes, as in `sanitize!<HtmlEscape>({text})`")
-            } else {
-                "pass it through a sanitizer for its type, or format it and sanitize the text"
-                    .to_string()
+            let remedy = match chain.candidates.first().and_then(|value| sanitizer_for(db, *value))
+            {
+                Some(name) => {
+                    format!("sanitize it for where it goes, as in `sanitize!<{name}>({text})`")
+                }
+                None => {
+                    "pass it through a sanitizer for its type, or format it and sanitize the text"
+                        .to_string()
+                }
             };
             (remedy, candidates.map(|value| FixHint::Sanitize { value, sanitizer: None }).collect())
         };
@@ -398,14 +402,23 @@ impl Leaks<'_> {
     }
 }
 
-fn is_text(db: &dyn Db, value: Site) -> bool {
-    let Node::Expr(_, expr) = value.node else { return false };
-    let mut ty = infer(db, value.def).expr_types.get(expr).map(|ty| ty.kind());
-    while let Some(TyKind::Ref(.., target)) = ty {
-        ty = Some(target.kind());
+/// One that takes the type of the value.
+fn sanitizer_for(db: &dyn Db, value: Site) -> Option<&'static str> {
+    let Node::Expr(_, expr) = value.node else { return None };
+    let own = infer(db, value.def).expr_types.get(expr)?.kind();
+    let mut ty = own;
+    while let TyKind::Ref(.., target) = ty {
+        ty = target.kind();
     }
-    ty == Some(TyKind::Str)
-        || matches!(ty, Some(TyKind::Adt(adt, _)) if adt.as_lang_item(db) == Some(LangItem::String))
+    match (own, ty) {
+        (_, TyKind::Str) => Some("HtmlEscape"),
+        (_, TyKind::Adt(adt, _)) if adt.as_lang_item(db) == Some(LangItem::String) => {
+            Some("HtmlEscape")
+        }
+        (TyKind::Int(_), _) => Some("IntegerBoundsCheck<0, 100>"),
+        (TyKind::Float(_), _) => Some("FloatFiniteCheck"),
+        _ => None,
+    }
 }
 
 fn advice_for(db: &dyn Db, fact: Fact) -> Option<String> {

@@ -1,8 +1,9 @@
 //! Whether code stays within the rows that are written for it.
 
 use rustc_hash::FxHashSet;
-use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Node, Site};
-use teras_ty::{Arg, Args, Effect, Fold, MarkerEffect, TyKind, decl};
+use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, LangItem, Node, Site};
+use teras_ty::subtype::sanitizers;
+use teras_ty::{Arg, Args, Effect, Fold, MarkerEffect, Ty, TyKind, decl};
 
 use crate::analysis::Analysis;
 use crate::build::implemented_item;
@@ -38,6 +39,7 @@ impl Allowed<'_> {
             return true;
         }
         self.effects().any(|allowed| match (effect, allowed) {
+            (Effect::Sanitize(Some(run)), Effect::Sanitize(Some(_))) => self.allows_sanitizer(run),
             _ if super::capability_rows::covers(self.db, allowed, effect) => true,
             (Effect::Declared(effect, args), Effect::Declared(other, most)) => {
                 effect == other && (most.is_empty() || args == teras_ty::effects::plain_args(most))
@@ -52,6 +54,16 @@ impl Allowed<'_> {
             }
             _ => effect == allowed.erase(),
         })
+    }
+
+    /// A composite stands for its parts, both where it runs and in a row.
+    fn allows_sanitizer(&self, sanitizer: Ty) -> bool {
+        let named = self.effects().flat_map(|allowed| match allowed {
+            Effect::Sanitize(Some(named)) => sanitizers::leaves(self.db, named.erase()),
+            _ => Vec::new(),
+        });
+        let named: Vec<Ty> = named.collect();
+        sanitizers::leaves(self.db, sanitizer).iter().all(|part| named.contains(part))
     }
 
     fn allows_arguments(&self, args: Args, most: Args) -> bool {
@@ -111,6 +123,10 @@ pub(super) fn refusal_as_dynamic(db: &dyn Db, def: DefId, atom: Atom) -> Option<
     Allowed { db, atoms, order, is_functions_own: false }.refusal(db, &row::of_atom(db, def, atom))
 }
 
+fn is_sanitizers_method(db: &dyn Db, def: DefId) -> bool {
+    decl::generic_parent(db, def).and_then(|it| it.as_lang_item(db)) == Some(LangItem::Sanitizer)
+}
+
 pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     check_objects(db, def, found);
     // The library's rows are trusted where `unsafe` code has the effect.
@@ -132,7 +148,11 @@ pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     for (site, action) in effects::actions_with_cleanups(db, def, task) {
         let entries = reader.read(site, action);
         for (owner, row) in own.into_iter().chain(promised) {
-            let atoms = order.widened(atoms_of(row).into_iter().chain(waiting).collect());
+            // A sanitizer may be built on others.
+            let others =
+                is_sanitizers_method(db, owner).then_some(Atom::Effect(Effect::Sanitize(None)));
+            let atoms =
+                order.widened(atoms_of(row).into_iter().chain(waiting).chain(others).collect());
             let allowed = Allowed { db, atoms, order: &order, is_functions_own: true };
             let Some((effect, noise)) = allowed.refusal(db, &entries).filter(|(effect, _)| {
                 // A guard's destructor repeats the effect of the call that made it.

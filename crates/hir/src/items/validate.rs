@@ -65,6 +65,7 @@ const LIBRARY_ATTRIBUTES: &[&str] = &[
     "needs_authority",
     "inspects",
     "narrows",
+    "validator",
     "container",
     "fundamental",
     "may_dangle",

@@ -33,7 +33,8 @@ impl Lowerer<'_> {
     fn expand(&mut self, syntax: &ast::MacroCall) -> Option<ExprId> {
         let name = self.built_in_macro(&syntax.path()?)?;
         let origin = Origin { range: syntax.range(), construct: Desugaring::Macro(name) };
-        if let Some(generics) = syntax.generic_args().filter(|_| !name.ends_with("sanitize")) {
+        let names_sanitizer = name.contains("sanitize") || name == "with_proof";
+        if let Some(generics) = syntax.generic_args().filter(|_| !names_sanitizer) {
             self.error(Code::Syntax, generics.range(), format!("`{name}!` takes no `<…>`"));
         }
         if let Some(value) = self.literal_macro(name, syntax) {
@@ -86,7 +87,10 @@ impl Lowerer<'_> {
                 Some(self.call_lang(origin, LangItem::WithCap, [cap, open]))
             }
             "declassify" => self.declassify(call),
-            "sanitize" | "try_sanitize" => self.sanitize(call, syntax.generic_args()),
+            "sanitize" | "try_sanitize" | "require_sanitized" => {
+                self.sanitize(call, syntax.generic_args())
+            }
+            "with_proof" => self.with_proof(call, syntax.generic_args()),
             _ => {
                 let text = call.exprs.first().and_then(|text| self.constant_text(text));
                 self.error(

@@ -5,12 +5,15 @@ use teras_syntax::{AstNode, SyntaxKind, TextRange, ast};
 use crate::diagnostic::{Code, Part};
 use crate::ids::{Crate, Db, DefId, DefKind, Name};
 use crate::items::{SimplePath, written_items};
+use crate::lang::LangItem;
 use crate::lower::assignment::callee_path;
 use crate::lower::macros::Call;
 use crate::lower::{Lowerer, Origin};
 use crate::resolve::{Namespace, known, lexical, resolve_path, resolve_simple_path};
 use crate::signature::{ParamKind, SignatureKind};
-use crate::store::{Desugaring, Expr, ExprId, GenericArg, Path, PathRoot, TypeId, TypeRef};
+use crate::store::{
+    Desugaring, Expr, ExprId, GenericArg, Path, PathRoot, SanitizeForm, TypeId, TypeRef,
+};
 
 /// Aliases can be circular.
 const MAX_ALIAS_DEPTH: usize = 16;
@@ -108,7 +111,7 @@ impl Lowerer<'_> {
         let argument = self.only_type_argument(Some(generics.clone()), name, generics.range());
         Some(match name.as_str() {
             "taint" => Expr::Raise { value, to: self.wrapper(false, argument, generics.range()) },
-            _ => Expr::Sanitize { value, sanitizer: argument, is_fallible: false },
+            _ => Expr::Sanitize { value, sanitizer: argument, form: SanitizeForm::Run },
         })
     }
 
@@ -168,9 +171,28 @@ impl Lowerer<'_> {
         let [value] = self.exact_arguments(call, "<Sanitizer>(value)")?;
         let sanitizer =
             self.only_type_argument(generics, &format!("{}!", call.name), call.origin.range);
-        let is_fallible = call.name == "try_sanitize";
+        let form = match call.name {
+            "sanitize" => SanitizeForm::Run,
+            "try_sanitize" => SanitizeForm::Try,
+            _ => SanitizeForm::Require,
+        };
         let value = self.expr(value);
-        Some(self.alloc_expr(Expr::Sanitize { value, sanitizer, is_fallible }, call.origin.range))
+        Some(self.alloc_expr(Expr::Sanitize { value, sanitizer, form }, call.origin.range))
+    }
+
+    pub(super) fn with_proof(
+        &mut self,
+        call: &Call,
+        generics: Option<ast::GenericArgList>,
+    ) -> Option<ExprId> {
+        let [value, opener] = self.exact_arguments(call, "<Sanitizer>(value, |value, proof| …)")?;
+        let sanitizer = self.only_type_argument(generics, "with_proof!", call.origin.range);
+        let origin = Origin { range: value.range(), ..call.origin };
+        let value = self.expr(value);
+        let sanitized =
+            self.make(origin, Expr::Sanitize { value, sanitizer, form: SanitizeForm::Weaken });
+        let opener = self.expr(opener);
+        Some(self.call_lang(call.origin, LangItem::WithProof, [sanitized, opener]))
     }
 
     pub(super) fn declassify(&mut self, call: &Call) -> Option<ExprId> {

@@ -10,12 +10,6 @@ const SECURITY_TERMS: &str = "Labeled Tainted Combined Public Internal Session U
 
 /// What the specification puts in the prelude, for as long as the library lacks it.
 const PLANNED: &str = "\
-    SanitizationProof And Seq LengthBound LengthRange RegexMatch RegexReject AllowList DenyList \
-    Charset EncodingCheck SqlParameterized PathTraversalCheck PathCanonicalCheck XssFilter \
-    CsrfToken JsonValidation XmlEscape ShellEscape LdapEscape UrlEncode HeaderSanitize \
-    NullByteCheck UnicodeNormalize IntegerBoundsCheck FloatFiniteCheck HtmlAttribute HtmlText \
-    HtmlScript HtmlStyle HtmlUrl SqlIdentifier SqlValue JsonKey JsonValue UrlPath UrlQuery \
-    UrlFragment HeaderName HeaderValue FilePath CommandArg \
     Async CapabilityUse SessionOp ProductOp \
     Chan SecureSession Recv Select Branch Offer Choose Rec Var End Dual channel \
     Guarded AnyResource destroy";
@@ -27,9 +21,10 @@ const PLANNED_IN_LIBRARY: &str = "fs net env process os \
 pub(crate) const MACROS: &str = "print println eprint eprintln format format_args write writeln vec \
     matches panic todo unimplemented unreachable assert assert_eq assert_ne debug_assert \
     debug_assert_eq debug_assert_ne dbg concat stringify line column file module_path cfg \
-    compile_error addr_of addr_of_mut with_cap declassify sanitize try_sanitize pin thread_local";
+    compile_error addr_of addr_of_mut with_cap declassify sanitize try_sanitize require_sanitized \
+    with_proof pin thread_local";
 
-const PLANNED_MACROS: &str = "require_sanitized with_proof connect accept guard check \
+const PLANNED_MACROS: &str = "connect accept guard check \
     with_role limit_role as_role include include_str include_bytes env option_env \
     asm global_asm offset_of";
 

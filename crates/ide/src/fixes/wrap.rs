@@ -1,7 +1,7 @@
 //! The ways to put `declassify!` or `sanitize!` around a value, likeliest first.
 
 use teras_hir::diagnostic::Part;
-use teras_hir::store::Expr;
+use teras_hir::store::{Expr, SanitizeForm};
 use teras_hir::{Db, FixHint, Node, Site, body};
 use teras_syntax::ast::{self, FieldInit, MacroCall};
 use teras_syntax::{AstNode, SyntaxKind};
@@ -123,7 +123,9 @@ fn sanitize(db: &dyn Db, value: &Value, name: &str, purpose: Option<&str>) -> Ch
 /// Where the value is itself a `sanitize!`, the name of its sanitizer.
 fn other_sanitizer(db: &dyn Db, site: Site) -> Option<Span> {
     let Node::Expr(Part::Body, expr) = site.node else { return None };
-    let Expr::Sanitize { sanitizer, .. } = body(db, site.def)?.store.exprs[expr] else {
+    let Expr::Sanitize { sanitizer, form: SanitizeForm::Run | SanitizeForm::Try, .. } =
+        body(db, site.def)?.store.exprs[expr]
+    else {
         return None;
     };
     Some(Span::of(db, Site { def: site.def, node: Node::Type(Part::Body, sanitizer) }))
@@ -194,7 +196,8 @@ impl Value {
                 .find_map(MacroCall::cast)
                 .and_then(|call| call.name())
                 .is_some_and(|name| {
-                    !matches!(name.as_str(), "vec" | "declassify" | "sanitize" | "try_sanitize")
+                    !matches!(name.as_str(), "vec" | "declassify" | "with_proof")
+                        && !name.contains("sanitize")
                 });
 
         use SyntaxKind::{

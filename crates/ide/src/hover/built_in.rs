@@ -49,6 +49,14 @@ pub(super) fn explain_macro(
             "`sanitize!<Z>(value)` runs the sanitizer `Z` and removes the value's taint. It keeps \
              the level, and panics if `Z` refuses the value."
         }
+        "require_sanitized" if is_macro => {
+            "`require_sanitized!<Z>(value)` checks that the value has the guarantees of `Z`, and \
+             gives it back with its own type. Nothing runs."
+        }
+        "with_proof" if is_macro => {
+            "`with_proof!<Z>(sanitized, |value, proof| …)` opens a `Sanitized` into its plain value \
+             and a `SanitizationProof<Z, _>`."
+        }
         "try_sanitize" if is_macro => {
             "`try_sanitize!<Z>(value)` runs the sanitizer `Z` and removes the value's taint. It \
              keeps the level, and gives an `Err` if `Z` refuses the value."

@@ -10,7 +10,7 @@ pub struct Addresses(Vec<usize>);
 impl Addresses {
     pub fn allocate(data: &[Data]) -> Result<Addresses> {
         let place = |data: &Data| match data {
-            Data::Bytes(bytes) => Ok(Box::leak(bytes.clone()).as_ptr() as usize),
+            Data::Bytes(bytes) => Ok(teras_runtime::place_constant(bytes.clone())),
             Data::Zeroed { size, align } => zeroed(*size as usize, *align as usize),
             Data::Words(words) => zeroed(8 * words.len(), 8),
         };

@@ -2,6 +2,7 @@
 
 use cranelift_codegen::ir::{AtomicRmwOp, Opcode, types};
 use teras_hir::{Code, LangItem, lang_item};
+use teras_ty::subtype::sanitizers;
 use teras_ty::{Arg, Args, Ty, TyKind};
 
 use super::arithmetic::Overflowing;
@@ -110,6 +111,14 @@ impl Builder<'_, '_> {
             ("align_of_val", _) => self.align_of_value(layout, args.get(1).copied())?,
             ("needs_drop", []) => Value::int(BOOL, self.compiler.needs_drop(layout.ty).into()),
             ("type_name", []) => return Ok(self.string(&layout.ty.display(self.db))),
+            ("rewriter_count", []) => {
+                Value::word(sanitizers::rewriters(self.db, layout.ty).len() as u64)
+            }
+            ("text_pattern" | "bytes_pattern", []) => {
+                let pattern = sanitizers::named_pattern(self.db, layout.ty, name == "text_pattern");
+                // An unknown name gets what is no pattern, so every value is refused.
+                return Ok(self.string(pattern.unwrap_or("(")));
+            }
             ("type_id", []) => {
                 let next = self.compiler.type_ids.len() as u64 + 1;
                 Value::word(*self.compiler.type_ids.entry(layout.ty).or_insert(next))

@@ -8,4 +8,5 @@ mod features;
 mod noninterference;
 mod protocol;
 mod running;
+mod sanitizers;
 mod support;

@@ -24,6 +24,18 @@ impl Checker<'_> {
                 self.report(fault);
             }
         }
+        if self.def.kind(db) == DefKind::Function
+            && let Some(row) = decl::fn_sig(db, self.def).row
+            && let Some(fault) = super::indices::fault(
+                db,
+                self.def,
+                row,
+                Site { def: self.def, node: teras_hir::Node::Row },
+            )
+            && self.diagnostics.iter().all(|earlier| earlier.message != fault.message)
+        {
+            self.report(fault);
+        }
         // As in Rust, a plain alias is checked where it is used. Derived code repeats its type's bounds.
         if self.def.kind(db) == DefKind::TypeAlias && parent.is_none() || self.def.is_derived(db) {
             return;

@@ -233,12 +233,51 @@ impl Checker<'_> {
                     help("convert each item first, with `.map(…)`"),
                 )
             }
-            (_, Some(LangItem::Sanitizer), _) => (
-                format!("`{shown}` cannot sanitize a value of type `{other_shown}`"),
-                help("the built-in sanitizers take a `String` or a `&str`"),
-            ),
+            (_, Some(LangItem::Sanitizer), _) => self.phrase_sanitizer(leaf)?,
             _ => return None,
         })
+    }
+
+    /// Names the part of a composite that fails.
+    fn phrase_sanitizer(&mut self, leaf: Predicate) -> Option<(String, Option<String>)> {
+        let Predicate::Trait(goal, _) = leaf else { return None };
+        let (part, value) = (self.show(goal.self_ty()), self.show(goal.type_arg(1)?));
+        if self.is_library_trait(goal.def, "ValueList") {
+            let bound = goal.display(self.db);
+            return Some((
+                format!("`{part}` lists no values of type `{value}`"),
+                Some(format!(
+                    "write `impl {bound} for {part} {{ const VALUES: &'static [{value}] = &[…]; }}`"
+                )),
+            ));
+        }
+        if goal.def.as_lang_item(self.db) != Some(LangItem::Sanitizer) {
+            return None;
+        }
+        let help = match goal.self_ty().kind() {
+            TyKind::Adt(adt, _) if adt.is_in_library(self.db) => match self.name(adt).as_str() {
+                "FloatFiniteCheck" => "it takes an `f32` or an `f64`",
+                "IntegerBoundsCheck" => "it takes an integer, a `String` or a `&str`",
+                "LengthBound" | "LengthRange" | "EncodingCheck" => {
+                    "it takes a `String`, a `&str` or a `Vec<u8>`"
+                }
+                "AllowList" | "DenyList" => "it takes a `String`, a `&str`, an integer or a `char`",
+                _ => "it takes a `String` or a `&str`",
+            }
+            .to_owned(),
+            TyKind::Adt(..) => format!("write `impl Sanitizer<{value}> for {part}`"),
+            _ => format!("add the bound `{part}: Sanitizer<{value}>`"),
+        };
+        let is_built_in =
+            matches!(goal.self_ty().kind(), TyKind::Adt(adt, _) if adt.is_in_library(self.db));
+        let help = match self.kind(goal.type_arg(1)?) {
+            TyKind::Ref(..) if is_built_in => help + "; pass the value itself, or a copy",
+            TyKind::Int(_) | TyKind::Float(_) if is_built_in && help.contains("String") => {
+                help + "; `.to_string()` gives a number's text"
+            }
+            _ => help,
+        };
+        Some((format!("`{part}` cannot sanitize a value of type `{value}`"), Some(help)))
     }
 
     fn operator_help(&mut self, symbol: &str, left: Ty, right: Ty) -> Option<String> {

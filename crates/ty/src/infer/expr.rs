@@ -182,8 +182,8 @@ impl Checker<'_> {
             &Expr::Declassify { value, level, .. } => {
                 self.check_declassify(expr, value, level, expect)
             }
-            &Expr::Sanitize { value, sanitizer, is_fallible } => {
-                self.check_sanitize(expr, value, sanitizer, is_fallible)
+            &Expr::Sanitize { value, sanitizer, form } => {
+                self.check_sanitize(expr, value, sanitizer, form)
             }
         }
     }

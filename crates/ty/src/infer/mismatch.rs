@@ -30,8 +30,10 @@ impl Checker<'_> {
             return;
         }
         let expr = self.value_of(expr);
-        let special = (self.variable_time_use(expr, found, expected, origin))
-            .or_else(|| self.failed_subtyping(expr, found, expected));
+        let special = self.variable_time_use(expr, found, expected, origin).or_else(|| {
+            let error = self.failed_subtyping(expr, found, expected)?;
+            Some(self.with_sanitizing(error, expr, found, expected))
+        });
         let error =
             special.or_else(|| self.unsanitized(expr, found, expected)).unwrap_or_else(|| {
                 let message = self.mismatch_message(expr, found, expected, origin);

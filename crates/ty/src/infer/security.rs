@@ -1,13 +1,15 @@
 //! The forms that raise, lower and clean a value. Their labels are the flow checker's business.
 
 use teras_hir::diagnostic::Part;
-use teras_hir::store::{Expr, ExprId, Mutability, TypeId};
+use teras_hir::store::{Expr, ExprId, Mutability, SanitizeForm, TypeId};
 use teras_hir::{Code, DefId, Diagnostic, FixHint, LangItem, Node, Related};
 
 use super::autoderef::Autoderef;
 use super::call::Call;
 use super::checker::{Checker, Expect, Origin, at, type_args};
 use super::coerce::borrow;
+use crate::check::indices;
+use crate::table::VarKind;
 use crate::{Args, Ty, TyKind};
 
 impl Checker<'_> {
@@ -51,15 +53,20 @@ impl Checker<'_> {
         expr: ExprId,
         value: ExprId,
         written: TypeId,
-        is_fallible: bool,
+        form: SanitizeForm,
     ) -> Ty {
         let sanitizer = self.lower_sanitizer(written);
+        if matches!(form, SanitizeForm::Require | SanitizeForm::Weaken) {
+            return self.check_requirement(expr, value, (sanitizer, written), form);
+        }
         let ty = self.check_value(value, Expect::Nothing);
-        if self.is_broken(sanitizer) || self.is_broken(ty) {
+        let is_faulty =
+            indices::fault(self.db, self.owner, sanitizer, self.site(at(expr))).is_some();
+        if is_faulty || self.is_broken(sanitizer) || self.is_broken(ty) {
             return self.types.error;
         }
         let text = self.derefs_to_text(value, ty);
-        let item = match (text.is_some(), is_fallible) {
+        let item = match (text.is_some(), form == SanitizeForm::Try) {
             (true, false) => LangItem::SanitizeText,
             (true, true) => LangItem::TrySanitizeText,
             (false, false) => LangItem::Sanitize,
@@ -82,6 +89,67 @@ impl Checker<'_> {
         self.require_bounds(def, args, Node::Type(Part::Body, written));
         self.out.callees.insert(expr, (def, args));
         self.instantiate_sig(def, args, at(expr)).result
+    }
+
+    /// `require_sanitized!`, and the first operand of `with_proof!`.
+    fn check_requirement(
+        &mut self,
+        expr: ExprId,
+        value: ExprId,
+        (sanitizer, written): (Ty, TypeId),
+        form: SanitizeForm,
+    ) -> Ty {
+        let content = self.table.new_var(VarKind::General);
+        let wanted = self.sanitized(content, sanitizer);
+        let origin = Origin::Annotation(written);
+        let mut ty = wanted;
+        if form == SanitizeForm::Weaken {
+            self.check_coerced(value, wanted, origin);
+        } else {
+            ty = self.check_passed_through(value, Expect::Nothing);
+            let (settled, is_reference) =
+                (self.settle(ty), matches!(self.kind(ty), TyKind::Ref(..)));
+            let held = self.without_references(settled);
+            if self.table.subtype(held, wanted).is_err() {
+                let shared =
+                    |it| if is_reference { Ty::reference(Mutability::Shared, it) } else { it };
+                self.report_mismatch(value, shared(held), shared(wanted), origin);
+                ty = self.types.error;
+                self.unify(content, ty);
+            }
+        }
+        let keep = self.lang(LangItem::RequireSanitized);
+        self.out.callees.extend(keep.map(|keep| (expr, (keep, type_args(&[ty])))));
+        ty
+    }
+
+    fn sanitized(&self, content: Ty, sanitizer: Ty) -> Ty {
+        let of = |def| Ty::new(TyKind::Adt(def, type_args(&[content, sanitizer])));
+        self.lang(LangItem::Sanitized).map_or(self.types.error, of)
+    }
+
+    fn is_as_strong(&mut self, sanitizer: Ty, wanted: Ty) -> bool {
+        let [sub, sup] = [sanitizer, wanted].map(|it| self.sanitized(self.types.unit, it));
+        self.trial(|this| this.table.subtype(sub, sup).is_ok())
+    }
+
+    /// Adds the way out to an error about a sanitizer that is too weak.
+    pub fn with_sanitizing(
+        &mut self,
+        mut error: Diagnostic,
+        expr: ExprId,
+        found: Ty,
+        expected: Ty,
+    ) -> Diagnostic {
+        // Sanitizing again is no cure where the position is invariant or reversed.
+        if matches!(error.code, Code::Unsanitized | Code::LimitExceeded)
+            && error.related.is_empty()
+            && let Some(plain) = self.unsanitized(expr, found, expected)
+        {
+            error.help = error.help.or(plain.help);
+            error.fixes = plain.fixes;
+        }
+        error
     }
 
     /// Spreads type arguments over the type parameters of `def`, around its lifetimes.
@@ -167,9 +235,19 @@ impl Checker<'_> {
             return self.unsanitized_part(expr, found, expected);
         };
         let given = self.without_references(found);
+        if let TyKind::Adt(adt, args) = self.kind(given)
+            && matches!(adt.as_lang_item(self.db), Some(LangItem::Result | LangItem::Option))
+            && args[0].as_type().is_some_and(|held| self.as_sanitized(held).is_some())
+        {
+            let message =
+                format!("this is a `{}`, which may hold no sanitized value", adt.name(self.db));
+            let label = format!("expected `{}`, found `{}`", self.show(expected), self.show(found));
+            let error = self.error(Code::Unsanitized, at(expr), message).with_label(label);
+            return Some(error.with_help("take the value out with `?` or a `match`"));
+        }
         let name = self.show(sanitizer);
         let message = match self.as_sanitized(given) {
-            Some((_, other)) if self.trial(|this| this.unify(other, sanitizer)) => return None,
+            Some((_, other)) if self.is_as_strong(other, sanitizer) => return None,
             Some((_, other)) => {
                 format!(
                     "this is sanitized by `{}`, but `{name}` is required here",
@@ -223,7 +301,7 @@ impl Checker<'_> {
         }
         if let Some((_, sanitizer)) = self.as_sanitized(expected) {
             let has_it = (self.as_sanitized(found))
-                .is_some_and(|(_, other)| self.trial(|this| this.unify(other, sanitizer)));
+                .is_some_and(|(_, other)| self.is_as_strong(other, sanitizer));
             return (!has_it).then_some(sanitizer);
         }
         let (found, expected) = (self.without_references(found), self.without_references(expected));

@@ -6,6 +6,7 @@ use teras_hir::{Db, DefId, LangItem};
 use super::select::Outcome;
 use super::{Origin, Table};
 use crate::infer::{ClosureKind, infer};
+use crate::subtype::sanitizers;
 use crate::traits::{self, ImplSource};
 use crate::{Args, ClosureId, FnSig, Fold, Predicate, TraitRef, Ty, TyKind, decl};
 
@@ -80,10 +81,21 @@ impl Table<'_> {
             if is_declared { HOLDS } else { Rule::Impls }
         } else if let Some(kind) = self.call_kind(goal.def) {
             self.callable(goal, kind, origin)
+        } else if def == self.known.rewriters_agree {
+            self.rewriters_agree(goal)
         } else if decl::is_auto_trait(self.db, goal.def) {
             self.auto(goal, origin)
         } else {
             Rule::Impls
+        }
+    }
+
+    /// The trait has no impls, so leaving the goal to them refuses it.
+    fn rewriters_agree(&self, goal: TraitRef) -> Rule {
+        match sanitizers::rewriter_conflict(self.db, goal.self_ty()) {
+            None => HOLDS,
+            _ if goal.has_infer() => Rule::Decided(Outcome::Ambiguous),
+            _ => Rule::Impls,
         }
     }
 

@@ -3,6 +3,7 @@
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, LangItem, Site};
 
 use super::Unproved;
+use crate::subtype::sanitizers;
 use crate::traits::{self, impls};
 use crate::{Predicate, TraitRef, Ty, TyKind, decl};
 
@@ -15,6 +16,12 @@ impl Unproved {
             let message = format!("proving `{}` does not end", self.root.display(db));
             return Diagnostic::error(Code::LimitExceeded, site, message)
                 .with_help("look for an impl whose bounds lead back to itself, or for a type that keeps growing");
+        }
+        if let Predicate::Trait(goal, _) = self.leaf
+            && goal.def.as_lang_item(db) == Some(LangItem::RewritersAgree)
+            && let Some((message, help)) = sanitizers::rewriter_conflict(db, goal.self_ty())
+        {
+            return Diagnostic::error(Code::IllFormedType, site, message).with_help(help);
         }
         let diagnostic = match (self.leaf, self.found) {
             (Predicate::Trait(goal, _), _)

@@ -22,6 +22,7 @@ pub(crate) struct Known {
     pub(crate) permission: Option<DefId>,
     pub(crate) boxed: Option<DefId>,
     pub(crate) phantom_data: Option<DefId>,
+    pub(crate) rewriters_agree: Option<DefId>,
 }
 
 #[salsa::tracked]
@@ -37,6 +38,7 @@ pub(crate) fn known(db: &dyn Db) -> Known {
         permission: lang_item(db, LangItem::Permission),
         boxed: lang_item(db, LangItem::Box),
         phantom_data: lang_item(db, LangItem::PhantomData),
+        rewriters_agree: lang_item(db, LangItem::RewritersAgree),
     }
 }
 

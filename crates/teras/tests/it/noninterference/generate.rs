@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
+use crate::support::Random;
+
 const DEEPEST_EXPRESSION: u32 = 3;
 const DEEPEST_BLOCK: u32 = 2;
 
@@ -16,7 +18,7 @@ pub struct Statement {
 
 pub struct Generator {
     choices: HashMap<&'static str, Vec<&'static str>>,
-    state: u64,
+    random: Random,
 }
 
 impl Generator {
@@ -25,10 +27,7 @@ impl Generator {
             let mut lines = section.lines().filter(|line| !line.is_empty());
             (lines.next().unwrap(), lines.collect())
         });
-        Generator {
-            choices: sections.collect(),
-            state: seed.wrapping_mul(0x9E37_79B9_7F4A_7C15) | 1,
-        }
+        Generator { choices: sections.collect(), random: Random::new(seed) }
     }
 
     pub fn declarations(&self) -> String {
@@ -37,30 +36,23 @@ impl Generator {
 
     /// Statements, and then one that prints each variable.
     pub fn body(&mut self) -> Vec<Statement> {
-        let count = 2 + self.below(5);
+        let count = 2 + self.random.below(5);
         let mut body: Vec<_> = (0..count).map(|_| self.statement(0)).collect();
         body.extend(self.choices["observations"].iter().map(|line| Statement::of([*line], vec![])));
         body
     }
 
-    fn below(&mut self, bound: usize) -> usize {
-        self.state ^= self.state << 13;
-        self.state ^= self.state >> 7;
-        self.state ^= self.state << 17;
-        (self.state >> 16) as usize % bound
-    }
-
     fn choose(&mut self, name: &str) -> &'static str {
-        let index = self.below(self.choices[name].len());
+        let index = self.random.below(self.choices[name].len());
         self.choices[name][index]
     }
 
     fn statement(&mut self, depth: u32) -> Statement {
-        let is_compound = depth < DEEPEST_BLOCK && self.below(5) < 2;
+        let is_compound = depth < DEEPEST_BLOCK && self.random.below(5) < 2;
         let template = self.choose(if is_compound { "compound" } else { "simple" });
         let text = self.expand(template, 0);
         let blocks = text.matches('¦').map(|_| {
-            let count = 1 + self.below(2);
+            let count = 1 + self.random.below(2);
             (0..count).map(|_| self.statement(depth + 1)).collect()
         });
         Statement::of(text.split('¦'), blocks.collect())
@@ -71,7 +63,7 @@ impl Generator {
         let mut text = pieces.next().unwrap().to_owned();
         for piece in pieces {
             let end = piece.find(|c: char| !c.is_ascii_lowercase()).unwrap_or(piece.len());
-            let is_deep = depth as usize + self.below(2) >= DEEPEST_EXPRESSION as usize - 1;
+            let is_deep = depth as usize + self.random.below(2) >= DEEPEST_EXPRESSION as usize - 1;
             let (name, rest) = piece.split_at(end);
             let choice = match name {
                 "i" if is_deep => "$leaf",
