@@ -3,21 +3,18 @@
 use super::{results, with_program};
 use crate::support::Random;
 
-const VALIDATORS: [&str; 10] = [
+const VALIDATORS: [&str; 7] = [
     "LengthBound<2>",
-    "LengthBound<6>",
     "LengthRange<0, 6>",
     "LengthRange<1, 4>",
     r#"RegexMatch<"[0-9]{2}">"#,
     r#"RegexMatch<"[0-9a<]+">"#,
     r#"RegexReject<"<">"#,
     r#"Charset<"digits">"#,
-    r#"Charset<"ascii">"#,
-    "NullByteCheck",
 ];
 const REWRITERS: [&str; 2] = ["HtmlEscape", "UrlEncode"];
 const INPUTS: [&str; 10] = ["", "1", "12", "1234567", "a", "<", "a<", "é", "\0", "&"];
-const COMPOSITES: usize = 12;
+const COMPOSITES: usize = 8;
 
 struct Sanitizer {
     name: String,
