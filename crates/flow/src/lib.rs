@@ -27,9 +27,9 @@ use teras_ty::decl;
 
 pub use crate::check::diagnostics;
 pub use crate::effects::used_capabilities;
-pub use crate::effects::{may_abandon, uses_effects};
 pub use crate::hover::{Reason, ValueInfo, describe_value};
 use crate::label::Dimension;
+pub use crate::row::reasons::{describe_handler, explain_call_row, explain_row};
 
 /// A function's written or inferred row, such as `{IO}`.
 pub fn describe_row(db: &dyn Db, function: DefId) -> String {

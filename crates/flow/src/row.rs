@@ -1,5 +1,7 @@
 //! The inferred row of some code: its facts, with the labels of what it writes and releases.
 
+pub mod reasons;
+
 use teras_hir::store::ExprId;
 use teras_hir::{Db, DefId, Site};
 use teras_ty::{Arg, Effect, Fold, Level, Param, Ty, TyKind, decl};
@@ -18,6 +20,8 @@ pub const DYNAMIC_EFFECTS: [Effect; 4] =
 pub struct Entry {
     pub kind: EntryKind,
     pub noise: Noise,
+    /// The statement that has it, or calls what does.
+    pub site: Option<Site>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -81,7 +85,7 @@ impl<'a> Reader<'a> {
 
     fn add(&mut self, kind: EntryKind, noise: Noise) {
         if self.entries.iter().all(|entry| entry.kind != kind) {
-            self.entries.push(Entry { kind, noise });
+            self.entries.push(Entry { kind, noise, site: self.site });
         }
     }
 
@@ -342,18 +346,22 @@ impl Entry {
     }
 }
 
-pub fn show(db: &dyn Db, entries: &[Entry]) -> String {
-    let is_tainted = |ty| {
+/// Leaves out the entries that only repeat another.
+fn shown(entries: &[Entry]) -> impl Iterator<Item = &Entry> {
+    let is_tainted = move |ty| {
         entries.iter().any(|entry| matches!(&entry.kind, EntryKind::Write(other, Dimension::Taint, label) if *other == ty && !label.is_empty()))
     };
-    let shown = entries.iter().filter(|entry| match &entry.kind {
+    entries.iter().filter(move |entry| match &entry.kind {
         EntryKind::Write(ty, dimension, label) => {
             !label.is_empty() || *dimension == Dimension::Level && !is_tainted(*ty)
         }
         kind => !matches!(kind, EntryKind::Sink | EntryKind::Stores),
-    });
+    })
+}
+
+pub fn show(db: &dyn Db, entries: &[Entry]) -> String {
     let (tails, effects): (Vec<_>, Vec<_>) =
-        shown.partition(|entry| matches!(entry.kind, EntryKind::Param(_)));
+        shown(entries).partition(|entry| matches!(entry.kind, EntryKind::Param(_)));
     let names = |entries: Vec<&Entry>| {
         let mut names: Vec<String> = entries.into_iter().flat_map(|entry| entry.show(db)).collect();
         names.sort();

@@ -12,6 +12,8 @@ pub struct EffectForms {
     pub handlers: Vec<Handler>,
     /// The closures of `async` blocks and functions.
     pub tasks: Vec<ExprId>,
+    /// The bodies of `handle`s that have an `.await`, however deep.
+    pub waiting_bodies: Vec<ExprId>,
     /// In a signature, each `where {…} <: {…}`.
     pub constraints: Vec<(Row, Row)>,
 }

@@ -51,7 +51,7 @@ lang_items! {
     NewHandler = "new_handler", ArmIndex = "arm_index", IsUnwinding = "is_unwinding",
     Leave = "leave", Future = "future", IntoFuture = "into_future", AsyncBlock = "async_block",
     NewAsyncBlock = "new_async_block", Await = "await", PollInto = "poll_into",
-    StartTask = "start_task", CancelTask = "cancel_task",
+    StartTask = "start_task", CancelTask = "cancel_task", HandleTask = "handle_task",
     Atomic = "atomic", AtomicCompatible = "atomic_compatible", Ordering = "ordering",
     Range = "range", RangeFrom = "range_from", RangeTo = "range_to", RangeFull = "range_full",
     RangeToInclusive = "range_to_inclusive",

@@ -172,11 +172,15 @@ fn value(db: &dyn Db, site: Site, erased: Option<&Ty>) -> Option<(String, Vec<Wh
         return Some((format!("{} /* labels unknown */", erased.display(db)), Vec::new()));
     };
     let Some(info) = info else { return Some((erased.display(db), Vec::new())) };
-    let why = info.why.into_iter().filter(|reason| !reason.steps.is_empty()).map(|reason| Why {
+    Some((info.ty, located(db, info.why)))
+}
+
+fn located(db: &dyn Db, reasons: Vec<teras_flow::Reason>) -> Vec<Why> {
+    let why = reasons.into_iter().filter(|reason| !reason.steps.is_empty()).map(|reason| Why {
         label: reason.label,
         steps: reason.steps.iter().map(|step| Step::locate(db, step)).collect(),
     });
-    Some((info.ty, why.collect()))
+    why.collect()
 }
 
 fn variable(db: &dyn Db, site: Site, binding: BindingId, span: Span) -> Option<Hover> {
@@ -243,6 +247,15 @@ fn expression(db: &dyn Db, def: DefId, expr: ExprId, span: Span) -> Option<Hover
     if matches!(store.exprs[expr], Expr::Call { .. } | Expr::Sanitize { .. }) {
         hover.facts.extend(call_row(db, site).map(|row| (items::EFFECTS, row)));
     }
+    let handlers = store.effects.handlers.iter().map(|it| Site::expr(def, it.call));
+    if let Some(call) =
+        handlers.into_iter().find(|call| !is_written && call.locate(db) == site.locate(db))
+        && let Ok(Some((handled, why))) = guard::contain(|| teras_flow::describe_handler(db, call))
+    {
+        hover.facts = vec![("Handles", handled)];
+        hover.facts.extend(call_row(db, call).map(|row| (items::EFFECTS, row)));
+        hover.why.extend(located(db, why).into_iter().chain(call_reasons(db, call)));
+    }
     let says_nothing = hover.facts.is_empty() && matches!(hover.code.as_str(), "()" | "!");
     (!says_nothing).then_some(hover)
 }
@@ -251,18 +264,23 @@ fn call_row(db: &dyn Db, site: Site) -> Option<String> {
     guard::contain(|| teras_flow::describe_call_row(db, site)).ok().flatten()
 }
 
+fn call_reasons(db: &dyn Db, site: Site) -> Vec<Why> {
+    located(db, guard::contain(|| teras_flow::explain_call_row(db, site)).unwrap_or_default())
+}
+
 /// Adds to an item's hover what this use of it gives and does.
 fn with_call(db: &dyn Db, def: DefId, call: ExprId, mut hover: Hover) -> Hover {
     let site = Site::expr(def, call);
     if let Some(row) = call_row(db, site) {
         hover.facts.retain(|(name, _)| *name != items::EFFECTS);
         hover.facts.push((items::EFFECTS, row));
+        hover.why = call_reasons(db, site);
     }
     let result = infer(db, def).expr_types.get(call);
     let result = result.filter(|ty| **ty != Ty::unit() && !matches!(ty.kind(), TyKind::FnDef(..)));
     if let Some((ty, why)) = value(db, site, result) {
         hover.facts.insert(0, ("Value", ty));
-        hover.why = why;
+        hover.why.splice(0..0, why);
     }
     hover
 }

@@ -34,6 +34,8 @@ pub struct Program {
     pub data: Vec<Data>,
     /// The functions that are handlers' arms.
     pub arms: Vec<FunctionId>,
+    /// Whether it has secrets, and so zeroes the heap blocks that it frees.
+    pub wipes_heap: bool,
 }
 
 /// Static memory.

@@ -37,6 +37,9 @@ pub fn split_functions(program: &mut Program) -> Result<()> {
             program.functions.push(rest);
         }
     }
+    if program.wipes_heap {
+        crate::lower::wipe_freed_blocks(program);
+    }
     Ok(())
 }
 

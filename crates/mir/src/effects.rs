@@ -192,3 +192,9 @@ pub(crate) fn explain_resumes(store: &Store, diagnostics: &mut [Diagnostic]) {
 pub(crate) fn is_resume(db: &dyn Db, callee: DefId) -> bool {
     callee.as_arm_call(db).is_some_and(|it| it.1 == ArmCall::Resume)
 }
+
+/// Whether the call at `site` is a `resume`.
+pub fn is_resume_at(db: &dyn Db, body: &Body, site: Site) -> bool {
+    let mut calls = body.blocks.values().filter(|block| block.terminator.site == site);
+    calls.any(|block| arm_call(db, block) == Some(ArmCall::Resume))
+}

@@ -25,7 +25,7 @@ mod source_place;
 mod types;
 
 pub use body::*;
-pub use effects::{abandoning_arms, held_across_calls, is_tail_resume};
+pub use effects::{abandoning_arms, held_across_calls, is_resume_at, is_tail_resume};
 pub use pretty::pretty;
 use teras_hir::{Db, DefId, Diagnostic};
 

@@ -2,7 +2,7 @@
 
 use teras_hir::effects::ArmCall;
 use teras_hir::signature::ParamKind;
-use teras_hir::store::{ExprId, Mutability};
+use teras_hir::store::{Expr, ExprId, Mutability};
 use teras_hir::{Db, DefId, DefKind, LangItem, lang_item};
 
 use crate::decl::{self, Generics, ParamDecl};
@@ -65,7 +65,7 @@ pub fn arms(db: &dyn Db, owner: DefId, closure: ExprId) -> Vec<(DefId, Args)> {
 pub struct Mentioned {
     /// In its own row.
     pub own: Vec<(DefId, Args)>,
-    /// In the rows of its bounds and parameters.
+    /// In the rows of its bounds and parameters, and in its `Handler` types.
     pub given: Vec<(DefId, Args)>,
     /// The type parameters within their arguments, for which no caller may choose a borrowed type.
     pub carried: Vec<u32>,
@@ -77,8 +77,12 @@ pub fn mentioned(db: &dyn Db, def: DefId) -> Mentioned {
         return Mentioned::default();
     }
     let sig = decl::fn_sig(db, def);
-    let mut rows = Rows(Vec::new());
+    let mut rows = Rows(Vec::new(), db);
     sig.params.fold(&mut rows);
+    sig.result.any_type(&mut |ty| {
+        rows.0.extend(handled_row(db, ty));
+        false
+    });
     for predicate in decl::predicates(db, def) {
         if let Predicate::Trait(_, row) = predicate {
             rows.0.extend(row);
@@ -124,13 +128,43 @@ pub fn generic_parts(args: Args) -> Vec<Ty> {
     found
 }
 
-struct Rows(Vec<Row>);
+/// Collects rows, and the effect of each `Handler` as one.
+struct Rows<'db>(Vec<Row>, &'db dyn Db);
 
-impl Folder for Rows {
+impl Folder for Rows<'_> {
+    fn ty(&mut self, ty: Ty) -> Ty {
+        self.0.extend(handled_row(self.1, ty));
+        ty.fold_parts(self)
+    }
+
     fn row(&mut self, row: Row) -> Option<Row> {
         self.0.push(row);
         Some(row)
     }
+}
+
+fn handled_row(db: &dyn Db, ty: Ty) -> Option<Row> {
+    let effect = as_effect(db, ty)?;
+    Some(Row { effects: List::from_slice(&[effect]), tail: None })
+}
+
+/// The effect for which a type stands as the first argument of `Handler`.
+fn as_effect(db: &dyn Db, ty: Ty) -> Option<Effect> {
+    match ty.kind() {
+        TyKind::Adt(def, args) if def.kind(db) == DefKind::Effect => {
+            Some(Effect::Declared(def, plain_args(args)))
+        }
+        _ => None,
+    }
+}
+
+/// The effect that the `Handler` value around this closure takes, with its labels.
+pub fn handled_by_value(db: &dyn Db, owner: DefId, body: ExprId) -> Option<Effect> {
+    let store = &teras_hir::body(db, owner)?.store;
+    let Expr::Call { callee, .. } = store.exprs[store.effects.handler_of(body)?.call] else {
+        return None;
+    };
+    as_effect(db, infer(db, owner).written_args.get(&callee)?.first()?.as_type()?)
 }
 
 /// Whether a level, taint or row in it is left to inference or to a parameter.

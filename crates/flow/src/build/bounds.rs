@@ -129,6 +129,7 @@ impl Builder<'_> {
         let proof = self.select(trait_def, goal);
         self.call.proofs.insert(key, proof.clone());
         if let Proof::Impl(def, subst) = &proof {
+            self.run_row_arguments(*def, &subst.shapes);
             let position = self.lifted(Declared::Bound(*def));
             self.require(
                 decl::predicates(self.db, *def),

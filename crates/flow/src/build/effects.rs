@@ -1,16 +1,17 @@
 //! The labels of effects' arguments, and the rows that handlers and constraints ask for.
 
-use teras_hir::DefId;
-use teras_ty::{Arg, Args, Effect, decl};
+use teras_hir::signature::ParamKind;
+use teras_hir::{DefId, LangItem};
+use teras_ty::{Arg, Args, Effect, TyKind, decl};
 
-use super::Builder;
 use super::written::{Plain, Position};
-use crate::effects::Instance;
+use super::{Builder, LiftKind};
+use crate::effects::{self, Instance, Runs};
 use crate::graph::{Edge, NodeId, Pass, Source};
 use crate::label::{Atom, Dimension, Label};
 use crate::reason::{Declaration, Declared};
 use crate::shape::ShapeId;
-use crate::usage::Reach;
+use crate::usage::{self, Contents, Reach};
 
 impl Builder<'_> {
     /// Performer and arm meet only through an effect's arguments, so those have exactly their labels.
@@ -26,6 +27,45 @@ impl Builder<'_> {
             let exact = Position::new(Plain::Exact, Declared::Bound(def));
             let own = self.instantiate_args(effect, written, erased, &exact, |_| Reach::OWNED);
             shapes.iter_mut().zip(own).for_each(|(shape, own)| *shape = own);
+        } else if matches!(
+            def.as_lang_item(self.db),
+            Some(LangItem::NewHandler | LangItem::HandleWith)
+        ) && let (Some(&Arg::Type(written)), Some(&Arg::Type(erased))) =
+            (written.first(), erased.first())
+        {
+            let exact = Position::new(Plain::Exact, Declared::Bound(def));
+            shapes[0] = self.instantiate_as(written, erased, &exact);
+        }
+    }
+
+    /// Where a call is abandoned, even a value that the body moves on or keeps for ever is dropped.
+    pub(super) fn drop_where_abandoned(&mut self) {
+        if self.dimension == Dimension::Row || !effects::can_be_abandoned(self.db, self.def) {
+            return;
+        }
+        (self.closure, self.context) = (None, None);
+        let mut held = self.pending.locals.clone();
+        while let Some((shape, site)) = held.pop() {
+            let ty = self.out.shapes[shape].ty;
+            let sees_data = |it: &Contents| it.has_own_destructor || it.destructor_has_bounds;
+            if matches!(ty.kind(), TyKind::Adt(adt, _) if sees_data(usage::contents(self.db, adt)))
+            {
+                self.site = site;
+                self.within_lift(LiftKind::Holding, Some(Runs::Drop(ty)), |builder, _| {
+                    builder.run_destructor(shape)
+                });
+            } else {
+                held.extend(self.owned_parts(shape).into_iter().map(|part| (part, site)));
+            }
+        }
+    }
+
+    /// The methods of an impl may have the effects that its effect parameters stand for.
+    pub(super) fn run_row_arguments(&mut self, def: DefId, shapes: &[ShapeId]) {
+        let params = decl::generics(self.db, def).params.iter().zip(shapes);
+        for (_, &shape) in params.filter(|(param, _)| param.kind == ParamKind::Effect) {
+            let level = self.level();
+            self.flow_all(&self.out.shapes.nodes(shape), level);
         }
     }
 

@@ -145,6 +145,7 @@ impl<'db> Builder<'db> {
         for (expr, body) in &bodies.closures {
             self.add_body(Some(*expr), body);
         }
+        self.drop_where_abandoned();
     }
 
     fn declare_signature(&mut self, body: &Body) {

@@ -334,7 +334,10 @@ impl Builder<'_> {
             }
             (ParamKind::Level, ..) => Dimension::Level,
             (ParamKind::Taint, ..) => Dimension::Taint,
-            (ParamKind::Effect, ..) => Dimension::Row,
+            (ParamKind::Effect, ..) => {
+                self.out.mentions_rows = true;
+                Dimension::Row
+            }
             _ => return ShapeId::EMPTY,
         };
         let mut terms = Terms::default();

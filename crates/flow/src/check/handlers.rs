@@ -38,6 +38,48 @@ pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     );
 }
 
+/// The message and the last step for `data` that reaches, or decides on, one side of an operation.
+pub(super) fn describe_leak(
+    db: &dyn Db,
+    callee: DefId,
+    data: &str,
+    value: Option<&str>,
+) -> Option<(String, String)> {
+    let (operation, call) = callee.as_arm_call(db).map_or((callee, None), |it| (it.0, Some(it.1)));
+    let name = teras_ty::display::item_name(db, operation.effect(db).map(|_| operation)?);
+    Some(match (call, value) {
+        (None, Some(value)) => (
+            format!("{data} reaches the handler of `{name}`"),
+            format!("and {value} is passed to it here"),
+        ),
+        (None, None) => (
+            format!("{data} decides whether `{name}` is performed, which its handler can tell"),
+            "so whether this runs reveals it".to_string(),
+        ),
+        (Some(_), Some(value)) => (
+            format!("{data} reaches the code that performs `{name}`"),
+            format!("and {value} is handed to that code here"),
+        ),
+        (Some(_), None) => (
+            format!("{data} decides whether the code that performs `{name}` goes on"),
+            "so whether it resumes here reveals it".to_string(),
+        ),
+    })
+}
+
+pub(super) fn advice(db: &dyn Db, callee: DefId, fact: Fact, is_passed: bool) -> Option<String> {
+    let advice = match fact {
+        Fact::Resumes if is_passed => "write the label in the operation's signature",
+        Fact::Resumes => "resume on every path, with a labeled value",
+        Fact::Performs(..) if is_passed && callee.effect(db).is_some() => {
+            "write the label in the operation's signature"
+        }
+        Fact::Performs(..) => "handle the effect in a function that takes the data without a label",
+        _ => return None,
+    };
+    Some(advice.to_string())
+}
+
 fn name(db: &dyn Db, fact: Fact) -> String {
     match fact {
         Fact::Performs(effect, args) => Effect::Declared(effect, args).display(db),
@@ -81,15 +123,12 @@ fn check_handler(db: &dyn Db, site: Site, callee: DefId, args: Args) -> Option<D
     let code = |ty| Instance::new(db, site.def, Runs::Callable(ty));
     let (handled, body) = match (callee.as_lang_item(db)?, &types[..]) {
         (LangItem::Handle, &[_, body, arms]) => (Fence::of_arms(db, site.def, arms), body),
-        (LangItem::HandleWith, &[effect, _, body]) => match effect.kind() {
-            TyKind::Adt(effect, args) => (Fence::None.and([Effect::Declared(effect, args)]), body),
-            _ => return None,
-        },
+        (LangItem::HandleWith, &[_, _, body]) => (Fence::of_value(db, site.def, body), body),
         (LangItem::NewHandler, &[_, _, arms]) => {
             let parts = [code(arms), Instance::new(db, site.def, Runs::Drop(arms))];
             let (effect, noise) = parts
                 .into_iter()
-                .find_map(|it| refusal_as_dynamic(db, site.def, Atom::Runs(it)))?;
+                .find_map(|it| refusal_as_dynamic(db, site.def, None, Atom::Runs(it)))?;
             let message = format!("an arm {effect}, which a `Handler` value may not have");
             let error = Diagnostic::error(Code::UndeclaredEffect, site, message)
                 .with_help("write the arms in the `handle` itself, where their effects are known");
@@ -107,7 +146,7 @@ fn check_handler(db: &dyn Db, site: Site, callee: DefId, args: Args) -> Option<D
         let (own, alike) = (own.display(db), alike.display(db));
         let message = format!("this handles `{alike}`, but its body performs `{own}`");
         let error = Diagnostic::error(Code::LabelLeak, site, message)
-            .with_help(format!("an effect's labels are invariant; write `{own}` in the arms"));
+            .with_help(format!("an effect's labels are invariant; write `{own}` in the handler"));
         let noise = Noise { fact, under: Some(code(body)), settled: None };
         let mut error = error.with_related(site, format!("the arms take `{alike}`"));
         error.related.extend(explain::noise_steps(db, None, &noise));

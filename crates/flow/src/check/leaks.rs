@@ -257,8 +257,10 @@ impl Leaks<'_> {
         }
         let (message, step) = self.describe_lift(lift, &noise, atom, &chain);
         let inside = explain::noise_steps(db, Some(self.def), &noise);
-        let mut diagnostic =
-            self.diagnostic(message, &chain, Level::Public, advice_for(db, noise.fact));
+        let advice = advice_for(db, noise.fact).or_else(|| {
+            super::handlers::advice(db, lift.callee()?, noise.fact, chain.value.is_some())
+        });
+        let mut diagnostic = self.diagnostic(message, &chain, Level::Public, advice);
         if inside.is_empty() {
             diagnostic.label = Some(step);
         } else {
@@ -291,6 +293,11 @@ impl Leaks<'_> {
             return (format!("{data} reaches the destructor of {dropped}, which {verb}"), step);
         };
         let name = explain::callee_name(db, callee, lift.site);
+        if let Some(own) = callee.and_then(|callee| {
+            super::handlers::describe_leak(db, callee, &data, chain.value.map(|_| &*subject))
+        }) {
+            return own;
+        }
         let is_output = matches!(
             callee.and_then(|def| def.as_lang_item(db)),
             Some(LangItem::Print | LangItem::Eprint)

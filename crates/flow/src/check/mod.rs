@@ -5,6 +5,7 @@ mod declarations;
 mod deferred;
 mod exact;
 mod handlers;
+mod hidden_rows;
 mod leaks;
 mod orderings;
 mod quiet;
@@ -31,7 +32,10 @@ pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
             return vec![Diagnostic::error(Code::LimitExceeded, Site::name(def), message)];
         }
         match dimension {
-            Dimension::Row => rows::check_pointers(db, def, solved, &mut found),
+            Dimension::Row => {
+                rows::check_pointers(db, def, solved, &mut found);
+                hidden_rows::check(db, def, solved, &mut found);
+            }
             Dimension::Level | Dimension::Taint => {
                 leaks::check(db, def, dimension, solved, &mut found);
                 exact::check(db, dimension, solved, &mut found);

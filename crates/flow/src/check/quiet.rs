@@ -51,9 +51,7 @@ impl Listener<'_> {
                     arms.any(|arm| (arm.0.effect(db), arm.1) == (Some(effect), args))
                 })
             }
-            _ => {
-                lift.closure.and_then(|arms| forms.handler_of(arms)).filter(|it| it.body.is_some())
-            }
+            _ => lift.closure.and_then(|arms| forms.handler_of(arms)),
         };
         let site = handler.map(|handler| teras_hir::Site::expr(def, handler.call));
         let call = solved

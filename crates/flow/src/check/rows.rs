@@ -117,9 +117,15 @@ impl Allowed<'_> {
     }
 }
 
-/// The first effect of the code that a `dyn` value without a row may not have.
-pub(super) fn refusal_as_dynamic(db: &dyn Db, def: DefId, atom: Atom) -> Option<(String, Noise)> {
-    let (atoms, order) = (Label::from_slice(&[Atom::Dynamic]), &Order::of(db, def));
+/// The first effect of the code that a `dyn` value with this row, or without one, may not have.
+pub(super) fn refusal_as_dynamic(
+    db: &dyn Db,
+    def: DefId,
+    row: Option<teras_ty::Row>,
+    atom: Atom,
+) -> Option<(String, Noise)> {
+    let order = &Order::of(db, def);
+    let atoms = order.widened(row.map_or(Label::from_slice(&[Atom::Dynamic]), atoms_of));
     Allowed { db, atoms, order, is_functions_own: false }.refusal(db, &row::of_atom(db, def, atom))
 }
 

@@ -10,6 +10,7 @@ use teras_ty::{
     Arg, Args, ClosureId, Effect, Fold, Level, Predicate, Row, Ty, TyKind, decl, traits,
 };
 
+use super::abandoning::{held_at, may_perform_unseen};
 use super::statements::{Action, actions, hidden_code, holds_rows, shared_parts};
 use super::{Fact, Fence, Instance, Runs, is_fn_trait, sanitizer_of};
 use crate::label::Atom;
@@ -255,6 +256,11 @@ impl Events<'_> {
         self.hide_closures(def, args);
         for &(site, action) in actions(db, def, closure) {
             self.site = Some(site);
+            if may_perform_unseen(db, def, args, action) {
+                for ty in held_at(db, (site, closure)) {
+                    self.runs(Runs::Drop(ty.substitute(&args)), true, false);
+                }
+            }
             let (runs, facts) = match action {
                 Action::Supplies(Atom::Runs(Instance { runs, fence, .. }))
                     if fence != Fence::None =>

@@ -1,4 +1,4 @@
-//! Declared effects: what handlers take out of a row, and what runs when an arm does not resume.
+//! Declared effects: what handlers take out of a row.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use teras_hir::effects::ArmCall;
@@ -10,7 +10,7 @@ use teras_ty::{
 };
 
 use super::events::{Event, events};
-use super::{Action, Fact, Instance, Runs, actions, summary};
+use super::{Action, Fact, Instance, Runs, summary};
 use crate::label::Atom;
 
 /// What stands between some code and its caller.
@@ -35,6 +35,13 @@ impl Fence {
             Some(Effect::Declared(operation.effect(db)?, applied_args(db, env, args, outer)))
         });
         Fence::None.and(effects)
+    }
+
+    /// Around this closure, which is handled by a `Handler` value.
+    pub fn of_value(db: &dyn Db, env: DefId, body: Ty) -> Fence {
+        let TyKind::Closure(closure, outer) = body.kind() else { return Fence::None };
+        let handled = teras_ty::effects::handled_by_value(db, closure.owner, closure.expr);
+        Fence::None.and(handled).applied(db, env, outer)
     }
 
     pub fn and(self, more: impl IntoIterator<Item = Effect>) -> Fence {
@@ -101,6 +108,9 @@ pub(super) fn carried_by_call(db: &dyn Db, caller: DefId, def: DefId, args: Args
         def.as_arm_call(db).filter(|it| it.1 == ArmCall::Arguments).map_or(def, |it| it.0);
     let (carried, is_direct) = match operation.effect(db) {
         Some(effect) => (effect_args(db, effect, args), true),
+        None if def.as_lang_item(db) == Some(LangItem::HandleWith) => {
+            (args.iter().copied().take(1).collect(), true)
+        }
         None if def.is_in_library(db) => return Vec::new(),
         None => (
             mentioned(db, def)
@@ -129,7 +139,7 @@ pub fn uses_effects(db: &dyn Db, krate: Crate) -> bool {
     own_defs(db, krate).any(|def| mentions_effects(db, def))
 }
 
-fn own_defs(db: &dyn Db, krate: Crate) -> impl Iterator<Item = DefId> {
+pub(super) fn own_defs(db: &dyn Db, krate: Crate) -> impl Iterator<Item = DefId> {
     let crates =
         krate.dependencies(db).iter().copied().chain([krate]).filter(|each| *each != db.library());
     crates.flat_map(|each| each.defs(db)).copied().filter(|def| !def.is_derived(db))
@@ -146,17 +156,6 @@ fn mentions_effects(db: &dyn Db, def: DefId) -> bool {
         || is_written()
 }
 
-#[salsa::tracked(returns(copy))]
-fn has_abandoning_arms(db: &dyn Db, krate: Crate) -> bool {
-    own_defs(db, krate).any(|def| {
-        let mut closures = teras_hir::body(db, def)
-            .into_iter()
-            .flat_map(|it| &it.store.effects.handlers)
-            .filter_map(|it| it.arms);
-        closures.any(|arms| teras_mir::abandoning_arms(db, def, arms).contains(&true))
-    })
-}
-
 /// What an action of `def` does, directly or not.
 pub fn facts_of_action(db: &dyn Db, def: DefId, action: Action) -> Vec<Fact> {
     match action {
@@ -166,108 +165,6 @@ pub fn facts_of_action(db: &dyn Db, def: DefId, action: Action) -> Vec<Fact> {
         Action::Supplies(atom) => super::facts_of_atom(def, atom),
         Action::Hides(..) => Vec::new(),
     }
-}
-
-/// Whether the call at `site` may perform an operation whose handler is not known to resume, or
-/// wait in a future that may then be dropped.
-pub fn may_abandon(db: &dyn Db, site: Site) -> bool {
-    let (def, Some(source)) = (site.def, teras_hir::body(db, site.def)) else { return false };
-    if source.store.effects.tasks.is_empty() && !uses_effects(db, def.krate(db)) {
-        return false;
-    }
-    let closures = teras_mir::mir(db, def).into_iter().flat_map(|bodies| &bodies.closures);
-    [None].into_iter().chain(closures.map(|it| Some(it.0))).any(|closure| {
-        let resumes = |effect: DefId, args: Args| {
-            let mut handlers =
-                source.store.effects.handlers_around(closure).map_while(|it| it.arms);
-            let answer = handlers.find_map(|arms| {
-                let all = teras_ty::effects::arms(db, def, arms)
-                    .into_iter()
-                    .zip(teras_mir::abandoning_arms(db, def, arms));
-                let own: Vec<_> = all
-                    .filter(|(arm, _)| arm.0.effect(db) == Some(effect) && arm.1 == args)
-                    .collect();
-                // An arm that performs an operation itself may be abandoned in turn.
-                let performs = actions(db, def, Some(arms))
-                    .iter()
-                    .flat_map(|it| facts_of_action(db, def, it.1))
-                    .any(|it| it.can_be_handled());
-                (!own.is_empty()).then(|| !performs && own.iter().all(|(_, abandons)| !**abandons))
-            });
-            answer.unwrap_or(false)
-        };
-        let here = actions(db, def, closure).iter().filter(|(at, _)| *at == site);
-        here.flat_map(|(_, action)| facts_of_action(db, def, *action)).any(|fact| match fact {
-            Fact::Performs(effect, args) => !resumes(effect, args),
-            Fact::Unbounded(_) | Fact::RowParam(_) => has_abandoning_arms(db, def.krate(db)),
-            other => other.can_be_handled(),
-        })
-    })
-}
-
-/// The actions of a body, and the destructors that run where one of its calls is abandoned.
-pub fn actions_with_cleanups(
-    db: &dyn Db,
-    def: DefId,
-    closure: Option<ExprId>,
-) -> Vec<(Site, Action)> {
-    let own = actions(db, def, closure);
-    let mut all = own.to_vec();
-    if !def.is_in_library(db) && uses_effects(db, def.krate(db)) {
-        let performs = |action| {
-            facts_of_action(db, def, action).iter().any(|it| matches!(it, Fact::Performs(..)))
-        };
-        let sites: FxHashSet<Site> =
-            own.iter().filter(|it| performs(it.1)).map(|it| it.0).collect();
-        let held = teras_mir::held_across_calls(db, def, closure)
-            .iter()
-            .filter(|it| sites.contains(&it.0));
-        all.extend(held.flat_map(|(site, types)| {
-            types.iter().map(|ty| (*site, Action::Runs(Runs::Drop(*ty))))
-        }));
-    }
-    all
-}
-
-/// The destructors that run in `instance` where a call of one of `performing` is abandoned.
-pub(super) fn cleanups(
-    db: &dyn Db,
-    instance: Instance,
-    performing: &FxHashSet<Instance>,
-) -> Vec<(Option<Site>, Event)> {
-    let Some((def, closure, args)) = instance.frame().filter(|_| instance.fence == Fence::None)
-    else {
-        return Vec::new();
-    };
-    let has_row = closure.is_none() && decl::fn_sig(db, def).row.is_some();
-    let resolve = |runs: Runs| Instance::new(db, instance.env, runs.substitute(args));
-    let performs = |action: Action| match action {
-        Action::Runs(runs) => performing.contains(&resolve(runs)),
-        Action::Supplies(_) => true,
-        Action::Does(_) | Action::Hides(..) => false,
-    };
-    let sites: FxHashSet<Site> =
-        actions(db, def, closure).iter().filter(|it| performs(it.1)).map(|it| it.0).collect();
-    let mut found = Vec::new();
-    for (site, types) in teras_mir::held_across_calls(db, def, closure) {
-        // A written row does not say which calls perform, nor what generic values do when dropped.
-        let dropped = types.iter().filter(|ty| sites.contains(site) || has_row && ty.has_params());
-        found.extend(
-            dropped.map(|ty| (Some(*site), Event::Runs(resolve(Runs::Drop(*ty)), ty.has_params()))),
-        );
-    }
-    found
-}
-
-/// The values that a future holds while it waits.
-pub(super) fn held_by_task(db: &dyn Db, task: Ty) -> Vec<Ty> {
-    let TyKind::Closure(closure, args) = task.kind() else { return Vec::new() };
-    let waits = |site: Site| {
-        let mut calls = actions(db, closure.owner, Some(closure.expr)).iter();
-        calls.any(|call| call.0 == site && matches!(call.1, Action::Runs(Runs::Call(def, _)) if def.as_lang_item(db) == Some(LangItem::Await)))
-    };
-    let held = teras_mir::held_across_calls(db, closure.owner, Some(closure.expr)).iter();
-    held.filter(|it| waits(it.0)).flat_map(|it| &it.1).map(|ty| ty.substitute(&args)).collect()
 }
 
 /// The closure that is the body of an `async fn`.

@@ -3,6 +3,7 @@
 //! Effects are found for instances, so a call has those of the closures and impls that it supplies
 //! and no others. A summary holds no sites: an edit that keeps it re-checks nothing else.
 
+mod abandoning;
 mod capabilities;
 mod events;
 mod handlers;
@@ -18,14 +19,16 @@ use teras_ty::{
     Arg, Args, ClosureId, Flags, Fold, Level, MarkerEffect, Param, Region, Ty, TyKind, decl,
 };
 
+pub use self::abandoning::{
+    abandoned_inside, actions_with_cleanups, can_be_abandoned, why_abandoned,
+};
 pub use self::capabilities::used_capabilities;
 pub use self::events::facts_of_atom;
-pub use self::handlers::{
-    Fence, actions_with_cleanups, called, facts_of_action, may_abandon, task_of_function,
-    uses_effects,
-};
+pub use self::handlers::{Fence, called, facts_of_action, task_of_function, uses_effects};
 pub use self::state::{can_reach, destructor_may_write, labels_of_tops, may_hold, settled_writes};
-pub use self::statements::{Action, actions, all_actions, hidden_code, holds_rows};
+pub use self::statements::{
+    Action, actions, all_actions, has_row_parameter, hidden_code, holds_rows,
+};
 pub use self::walk::{Walk, inspections, summary, summary_within};
 
 /// Code that can run.

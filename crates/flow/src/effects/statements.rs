@@ -1,12 +1,13 @@
 //! The statements of a body that bear on its effects.
 
+use teras_hir::effects::ArmCall;
 use teras_hir::signature::ParamKind;
 use teras_hir::store::ExprId;
 use teras_hir::{Db, DefId, DefKind, Site};
 use teras_mir::{
     Body, Callee, CastKind, Constant, Operand, OperandKind, Rvalue, StatementKind, TerminatorKind,
 };
-use teras_ty::{Fold, Predicate, TraitRef, Ty, TyKind, decl, traits};
+use teras_ty::{Arg, Fold, Predicate, TraitRef, Ty, TyKind, decl, traits};
 
 use super::{Fact, Runs, is_fn_trait};
 use crate::build::LiftKind;
@@ -69,6 +70,11 @@ pub fn actions(db: &dyn Db, def: DefId, closure: Option<ExprId>) -> Vec<(Site, A
                         .map(Action::Runs)
                         .into_iter()
                         .for_each(&mut add);
+                    if matches!(def.as_arm_call(db), Some((_, ArmCall::Resume))) {
+                        // The body may be abandoned for an outer handler, and this arm with it.
+                        super::abandoning::held_at(db, (block.terminator.site, closure))
+                            .for_each(|ty| add(Action::Runs(Runs::Drop(ty))));
+                    }
                     if args.has_params() {
                         super::handlers::carried_by_call(db, caller, def, args)
                             .into_iter()
@@ -175,9 +181,16 @@ fn may_call_values(db: &dyn Db, body: &Body) -> bool {
 pub fn holds_rows(db: &dyn Db, ty: Ty) -> bool {
     ty.any_type(&mut |ty| match ty.kind() {
         TyKind::FnPtr(_) => true,
-        TyKind::Dyn(object) => object.principal.is_some_and(|(def, _)| is_fn_trait(db, def)),
+        TyKind::Dyn(object) => object
+            .principal
+            .is_some_and(|(def, _)| is_fn_trait(db, def) || has_row_parameter(db, def)),
+        TyKind::Adt(adt, args) => args.contains(&Arg::Erased) && has_row_parameter(db, adt),
         _ => false,
     })
+}
+
+pub fn has_row_parameter(db: &dyn Db, def: DefId) -> bool {
+    decl::generics(db, def).params.iter().any(|param| param.kind == ParamKind::Effect)
 }
 
 /// The types within a type that hold shared state.

@@ -5,8 +5,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use teras_hir::{Db, DefId, Site};
 use teras_ty::{Flags, Fold};
 
+use super::abandoning::cleanups;
 use super::events::{Event, events};
-use super::handlers::{cleanups, escapes};
+use super::handlers::escapes;
 use super::{Fact, Instance, Runs};
 
 /// A search that meets more instances than this gives up, and says that the code is not quiet.

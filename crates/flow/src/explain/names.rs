@@ -119,6 +119,14 @@ pub fn describe_place(db: &dyn Db, declaration: Declaration) -> String {
         {
             format!("the type argument of `{}`", effect.name(db))
         }
+        Declared::Bound(def)
+            if matches!(
+                def.as_lang_item(db),
+                Some(teras_hir::LangItem::NewHandler | teras_hir::LangItem::HandleWith)
+            ) =>
+        {
+            "the effect of this handler".to_string()
+        }
         Declared::Parameter(def, index) => {
             let name = match &signature(db, def).kind {
                 SignatureKind::Function(function) => {

@@ -69,6 +69,8 @@ const LIBRARY_ATTRIBUTES: &[&str] = &[
     "container",
     "fundamental",
     "may_dangle",
+    "abandonable",
+    "catches",
     "conceals",
     "exposes",
     "exact",

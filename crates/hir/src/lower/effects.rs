@@ -29,6 +29,8 @@ pub(super) struct EffectScopes {
     arm: Option<OpenArm>,
     /// The closures of the enclosing `handle`s, which have no `||` in the text.
     pub hidden_closures: Vec<ExprId>,
+    /// The body of each `handle` that has arms, with the closure in which that stands.
+    pub bodies: Vec<(ExprId, Option<ExprId>)>,
     /// Each `return`, `break` and `continue` in one of those, with its closure.
     pub jumps: Vec<(ExprId, ExprId)>,
     /// The block around each `resume`, with its closure.
@@ -73,7 +75,8 @@ impl Lowerer<'_> {
     pub(super) fn handle(&mut self, expr: &ast::HandleExpr) -> ExprId {
         let origin = keyword_origin(expr, Desugaring::Handle);
         let within = self.closure;
-        let body = self.hidden_closure(origin, |this, _| {
+        let body = self.hidden_closure(origin, |this, closure| {
+            this.effects.bodies.extend(expr.arm_list().map(|_| (closure, within)));
             let body = this.expr_or_missing(expr.body(), expr.range());
             Expr::Closure { params: Box::new([]), result: None, body, is_move: false }
         });

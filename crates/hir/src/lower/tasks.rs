@@ -96,10 +96,17 @@ impl Lowerer<'_> {
         let range = expr.range();
         let operand = self.expr_or_missing(expr.expr(), range);
         let word = expr.syntax().last_token().map_or(range, |token| token.text_range());
-        if !self.closure.is_some_and(|closure| self.store.effects.tasks.contains(&closure)) {
-            if self.is_in_hidden_closure() {
-                self.unsupported(word, "`.await` inside a `handle` is");
-                self.help("put the `handle` around `block_on`");
+        let (mut closure, mut bodies) = (self.closure, Vec::new());
+        while let Some(&(body, within)) =
+            self.effects.bodies.iter().find(|it| Some(it.0) == closure)
+        {
+            bodies.push(body);
+            closure = within;
+        }
+        if !closure.is_some_and(|closure| self.store.effects.tasks.contains(&closure)) {
+            if closure.is_some_and(|closure| self.effects.hidden_closures.contains(&closure)) {
+                self.unsupported(word, "`.await` in an arm, or under a `Handler` value, is");
+                self.help("run the future with `block_on`");
             } else {
                 let message = "`.await` has the effect `Async`, which only `async` code can have";
                 self.error(Code::UnhandledEffect, word, message);
@@ -109,6 +116,7 @@ impl Lowerer<'_> {
             }
             return self.refused(range, vec![operand]);
         }
+        self.store.effects.waiting_bodies.extend(bodies);
         let origin = Origin { range: word, construct: Desugaring::Await };
         let start = self.lang_path(LangItem::IntoFuture, Some("into_future"));
         let start = self.make_call(origin, start, [operand]);

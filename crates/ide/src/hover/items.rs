@@ -27,6 +27,10 @@ pub(super) fn item(db: &dyn Db, def: DefId, span: Span) -> Option<Hover> {
     if def.kind(db) == DefKind::Function {
         let row = guard::contain(|| teras_flow::describe_row(db, def));
         hover.facts.push((EFFECTS, row.unwrap_or_else(|_| "unknown".to_owned())));
+        hover.why = super::located(
+            db,
+            guard::contain(|| teras_flow::explain_row(db, def)).unwrap_or_default(),
+        );
         let used = guard::contain(|| teras_flow::used_capabilities(db, def)).unwrap_or_default();
         hover.facts.extend((!used.is_empty()).then(|| ("Capabilities", used.join(", "))));
     }

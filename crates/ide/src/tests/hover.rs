@@ -117,6 +117,7 @@ fn items_show_their_declarations_effects_and_docs() {
     expect![[r#"
         [greet] fn greet<T: std::fmt::Display>(name: T)
             Effects: {IO}
+            Why IO: lines [2]
             Says hello.
         [T] T: std::fmt::Display
         [x] x: i32
@@ -133,6 +134,7 @@ fn items_show_their_declarations_effects_and_docs() {
             A fifth.
         [for_each] fn for_each<F: FnMut(Self::Item)>(mut self, mut f: F) where Self: Sized
             Effects: {IO}
+            Why IO: lines [12, 2]
             Calls `f` with each item.
         [Shape::Dot(_)] Dot(Point)
         [clone] fn clone(&self) -> Self

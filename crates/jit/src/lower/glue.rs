@@ -107,12 +107,16 @@ impl Builder<'_, '_> {
         if let Shape::Sequence { .. } = source.layout.shape {
             return self.for_each_index(source.length()?, |this, index| {
                 let (from, to) = (this.element(source, index)?, this.element(result, index)?);
-                this.clone_part(clone, from, to)
+                this.uninterrupted(|this| this.clone_part(clone, from, to))
             });
         }
-        (0..source.layout.fields(0).len()).try_for_each(|index| {
-            let (from, to) = (self.field(source, 0, index)?, self.field(result, 0, index)?);
-            self.clone_part(clone, from, to)
+        let clone_field = |this: &mut Self, index| {
+            let (from, to) = (this.field(source, 0, index)?, this.field(result, 0, index)?);
+            this.clone_part(clone, from, to)
+        };
+        self.in_steps(source.layout.fields(0).len(), clone_field, |this, index| {
+            let made = this.field(result, 0, index)?;
+            this.drop_in_place(made)
         })
     }
 
@@ -121,7 +125,7 @@ impl Builder<'_, '_> {
         let lifetimes = identity.iter().skip(1).map(|_| Arg::Region(Region::Erased));
         let args: Args = [Arg::Type(from.layout.ty)].into_iter().chain(lifetimes).collect();
         let reference = self.reference_to(from)?;
-        self.uninterrupted(|this| this.call_item(clone, args, &[reference], to))
+        self.call_item(clone, args, &[reference], to)
     }
 
     fn reference_to(&mut self, place: Place) -> Result<Datum> {

@@ -1,4 +1,4 @@
-//! Operations, the arms that handle them, and the bodies of futures.
+//! Operations, and the arms that handle them.
 //!
 //! Nothing switches stacks. `perform` finds a handler's frame and calls its arm. An arm that resumes
 //! last just returns the value. One that goes on afterwards, like a future that waits, *suspends*:
@@ -9,11 +9,11 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Opcode, types};
 use rustc_hash::FxHashMap;
 use teras_hir::effects::ArmCall;
-use teras_hir::{DefId, LangItem, Site, lang_item};
+use teras_hir::{DefId, LangItem, Site};
 use teras_mir::Body;
 use teras_runtime::Failure;
 use teras_ty::effects::{applied_args, effect_args};
-use teras_ty::{Arg, Args, Fold, Region, TraitRef, Ty, TyKind, decl, traits};
+use teras_ty::{Arg, Args, Fold, Region, Ty, TyKind, decl, traits};
 
 use super::builder::Builder;
 use super::place::{Datum, Place};
@@ -32,11 +32,6 @@ const TABLE: u32 = 8;
 const ARMS: u32 = 16;
 const ANSWER: u32 = 24;
 const PENDING: u32 = 32;
-
-// The fields of the library's `Step`.
-const SUSPENDED: u32 = 0;
-const CONTEXT: u32 = 8;
-const OUTPUT: u32 = 16;
 
 // How far an arm has got.
 const NOT_RESUMED: u64 = 0;
@@ -138,7 +133,7 @@ impl<'db> Builder<'_, 'db> {
         self.panic_with(condition, Failure::Message, [text[0], text[1]]);
     }
 
-    fn set(&mut self, reg: Reg, value: Value) {
+    pub(super) fn set(&mut self, reg: Reg, value: Value) {
         self.push(Instruction::Assign(reg, Operation::Copy(value)));
     }
 
@@ -290,20 +285,6 @@ impl<'db> Builder<'_, 'db> {
         self.body_given(body, outer, Some(params))
     }
 
-    /// The closure of an `async` block, as a function of its address and of the first `Step`.
-    pub(super) fn task(&mut self, closure: Ty) -> Result<()> {
-        let (body, outer) = self.closure_body(closure)?;
-        self.function.inlining = Inlining::Never;
-        self.start_unwinding_here();
-        let (address, first_step) = (self.parameter(POINTER), self.parameter(POINTER));
-        let step = self.function.new_register(POINTER);
-        self.set(step, first_step);
-        let layout = self.layout(closure)?;
-        let captures = self.read(Place::at(address, layout), false)?;
-        self.resumable = Some(Resumable::Task(step));
-        self.body_given(body, outer, Some(vec![captures]))
-    }
-
     /// Expands a call that has no body of its own, and tells whether it was one.
     pub(super) fn effect_call(
         &mut self,
@@ -344,7 +325,16 @@ impl<'db> Builder<'_, 'db> {
                 self.store(result.address, Value::int(types::I32, arm.index.into()));
             }
             (Some(Resumable::Task(step)), _, Some(LangItem::Await)) => {
-                self.wait(step, call, args, result)?
+                let future =
+                    args.first().ok_or_else(|| Stop::internal("`.await` has no future"))?;
+                let types = self.concrete_args(call.written, call.outer);
+                let ty = types.iter().find_map(|arg| arg.as_type()).unwrap_or(Ty::error());
+                self.wait(step, call, (future.value()?, ty), result)?
+            }
+            (Some(Resumable::Task(step)), _, Some(LangItem::Handle))
+                if args.first().is_some_and(|body| self.waits(body)) =>
+            {
+                self.handle_task(step, call, args, result)?
             }
             (_, _, Some(LangItem::IsUnwinding)) => {
                 let flag = self.unwinding_check();
@@ -389,88 +379,25 @@ impl<'db> Builder<'_, 'db> {
     }
 
     /// Reads memory that holds nothing if the code is being abandoned, even where its type has no value.
-    fn copy_bytes(&mut self, target: Place, source: Value) {
-        if let Ok(value) = self.read(Place::at(source, target.layout), false) {
+    pub(super) fn copy_bytes(&mut self, target: Place, source: Value) {
+        if let Ok(value) = self.read(Place::at(source, target.layout), true) {
             _ = self.write(target, &value);
         }
     }
 
     /// Returns `returned`, having stored at `link` what continues from here. Gives what that is passed.
-    fn suspend(&mut self, link: Address, returned: &[Value]) -> Value {
+    pub(super) fn suspend(&mut self, link: Address, returned: &[Value]) -> Value {
         let args: Values =
             [self.address_value(link)].into_iter().chain(returned.iter().copied()).collect();
         self.note_suspension();
         self.call_scalars(SUSPEND, Convention::Host, &args, &[POINTER])[0]
     }
 
-    fn wait(&mut self, step: Reg, call: &EffectCall, args: &[Datum], result: Place) -> Result<()> {
-        let future =
-            args.first().ok_or_else(|| Stop::internal("`.await` has no future"))?.value()?;
-        let poll = lang_item(self.db, LangItem::PollInto)
-            .ok_or_else(|| Stop::internal("the library cannot poll"))?;
-        let types = self.concrete_args(call.written, call.outer).erase();
-        let types = types.iter().copied().filter(|arg| arg.as_type().is_some()).collect();
-        let poll = self.request(Instance::Body(poll, types))?;
-        let output = self.temporary(result.layout);
-        let output = self.address_value(output.address);
-        let [round, unready, pending, done] = [(); 4].map(|()| self.function.new_block());
-        self.exit(Exit::Jump(round));
-
-        self.block = round;
-        let context = self.load(POINTER, Value::Reg(step).at(CONTEXT));
-        let is_ready =
-            self.call_scalars(poll, Convention::Generated, &[future, context, output], &[BOOL])[0];
-        self.exit(Exit::branch(is_ready, done, unready));
-
-        self.block = unready;
-        let target = self.load_thread_word(UNWINDING);
-        self.exit(Exit::branch(target, done, pending));
-
-        self.block = pending;
-        let home = self.holds_unsendable(call).then(|| self.thread_word(CURRENT).base);
-        let next = self.suspend(Value::Reg(step).at(SUSPENDED), &[]);
-        self.set(step, next);
-        if let Some(home) = home {
-            let here = self.thread_word(CURRENT).base;
-            let has_moved = self.compare(IntCC::NotEqual, here, home);
-            self.fail_if(
-                has_moved,
-                "this future holds a value that is not `Send`, but has moved to another thread",
-            );
-        }
-        let target = self.load_thread_word(UNWINDING);
-        self.exit(Exit::branch(target, done, round));
-
-        self.block = done;
-        self.copy_bytes(result, output);
-        Ok(())
-    }
-
-    fn holds_unsendable(&self, call: &EffectCall) -> bool {
-        let (db, env) = (self.db, self.compiler.env);
-        let Some(send) = lang_item(db, LangItem::Send) else { return false };
-        let held = teras_mir::held_across_calls(db, call.site.def, call.closure).iter();
-        let mut types = held.filter(|it| it.0 == call.site).flat_map(|it| &it.1);
-        types.any(|ty| {
-            !traits::holds(
-                db,
-                env,
-                TraitRef::new(send, &[traits::reveal(db, env, ty.substitute(&call.outer))]),
-            )
-        })
-    }
-
     /// Ends an arm or a future's body, whose value is in `result`.
     pub(super) fn finish_resumable(&mut self, resumable: &Resumable, result: Place) -> Result<()> {
         let arm = match resumable {
             Resumable::Arm(arm) => arm,
-            Resumable::Task(step) => {
-                let output = self.load(POINTER, Value::Reg(*step).at(OUTPUT));
-                let value = self.read(result, true)?;
-                self.write(Place::at(output, result.layout), &value)?;
-                self.exit(Exit::Return(Values::new()));
-                return Ok(());
-            }
+            Resumable::Task(step) => return self.finish_task(*step, result),
         };
         let [last, answers, abandons, continued] = [(); 4].map(|()| self.function.new_block());
         let progress = Value::Reg(arm.progress);

@@ -32,8 +32,7 @@ pub struct Unwinding {
 /// What one function calls.
 #[derive(Default)]
 pub struct Calls {
-    /// Each with whether unwinding goes on from it into the function's caller.
-    callees: Vec<(Value, bool)>,
+    callees: Vec<Value>,
     /// Where the callees of the latest MIR call start.
     latest: usize,
     /// Registers that are 0 unless one of some callees can unwind.
@@ -45,16 +44,11 @@ pub struct Calls {
 
 impl Calls {
     pub fn note(&mut self, callee: Value) {
-        self.callees.push((callee, true));
+        self.callees.push(callee);
     }
 
     pub fn start_call(&mut self) {
         self.latest = self.callees.len();
-    }
-
-    /// Says that no unwinding comes out of the calls from `first` on.
-    fn contain(&mut self, first: usize) {
-        self.callees[first..].iter_mut().for_each(|callee| callee.1 = false);
     }
 }
 
@@ -117,7 +111,11 @@ impl<'db> Builder<'_, 'db> {
 
     /// Whether the latest call was abandoned.
     pub(super) fn unwinding_check(&mut self) -> Value {
-        self.check_since(self.calls.latest)
+        if self.compiler.unwinding.is_on {
+            self.check_since(self.calls.latest)
+        } else {
+            Value::int(BOOL, 0)
+        }
     }
 
     fn check_since(&mut self, first: usize) -> Value {
@@ -125,6 +123,34 @@ impl<'db> Builder<'_, 'db> {
         let is_set = self.compare_to(IntCC::NotEqual, target, 0);
         self.calls.checks.extend(is_set.as_reg().map(|reg| (reg, first..self.calls.callees.len())));
         is_set
+    }
+
+    /// Runs `step` for each index in turn. If one is abandoned, runs `undo` for those before it.
+    pub(super) fn in_steps(
+        &mut self,
+        count: usize,
+        step: impl Fn(&mut Self, usize) -> Result<()>,
+        undo: impl Fn(&mut Self, usize) -> Result<()>,
+    ) -> Result<()> {
+        if !self.compiler.unwinding.is_on {
+            return (0..count).try_for_each(|index| step(self, index));
+        }
+        let undone: Vec<_> = (0..=count).map(|_| self.function.new_block()).collect();
+        for (index, &abandoned) in undone[..count].iter().enumerate() {
+            let (first, next) = (self.calls.callees.len(), self.function.new_block());
+            step(self, index)?;
+            let is_set = self.check_since(first);
+            self.exit(Exit::branch(is_set, abandoned, next));
+            self.block = next;
+        }
+        self.exit(Exit::Jump(undone[0]));
+        for index in 0..count {
+            self.block = undone[index + 1];
+            undo(self, index)?;
+            self.exit(Exit::Jump(undone[index]));
+        }
+        self.block = undone[0];
+        Ok(())
     }
 
     /// Runs calls that the code around them cannot do without.
@@ -146,7 +172,6 @@ impl<'db> Builder<'_, 'db> {
         if self.compiler.unwinding.is_on && first < self.calls.callees.len() {
             let is_set = self.check_since(first);
             self.fail_if(is_set, message);
-            self.calls.contain(first);
         }
     }
 
@@ -213,7 +238,7 @@ impl Compiler<'_> {
                     .for_each(|arm| callers[arm.index()].push(*id));
                 continue;
             }
-            for &(callee, _) in calls.callees.iter().filter(|callee| callee.1) {
+            for &callee in &calls.callees {
                 match callee {
                     Value::Function(callee) => callers[callee.index()].push(*id),
                     // An arm that suspends has returned to the performer by then.
@@ -230,7 +255,8 @@ impl Compiler<'_> {
         }
         for (id, calls) in functions {
             let function = &mut self.program.functions[id.index()];
-            let cannot = |callee: &(Value, bool)| matches!(callee.0, Value::Function(it) if !unwinds[it.index()]);
+            let cannot =
+                |callee: &Value| matches!(callee, Value::Function(it) if !unwinds[it.index()]);
             let mut is_idle = vec![false; function.registers.len()];
             for (reg, range) in calls.checks {
                 is_idle[reg.index()] = calls.callees[range].iter().all(cannot);

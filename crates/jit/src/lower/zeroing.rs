@@ -55,6 +55,7 @@ fn is_content(layout: Laid) -> bool {
 /// Makes a program that has secrets zero every heap block that it frees or outgrows. That covers
 /// the buffer of a secret before it was hidden, and every copy computed from one.
 pub fn wipe_freed_blocks(program: &mut Program) {
+    program.wipes_heap = true;
     let substitutes = teras_runtime::wiping_substitutes();
     let blocks = program.functions.iter_mut().flat_map(|function| &mut function.blocks);
     for instruction in blocks.flat_map(|block| &mut block.instructions) {

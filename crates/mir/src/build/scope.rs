@@ -153,26 +153,38 @@ impl Builder<'_> {
         exits.sort_by_key(|exit| exit.target.block);
         for exits in exits.chunk_by(|a, b| a.target.block == b.target.block) {
             let longest = exits.iter().map(|exit| exit.pending).max().unwrap_or(0);
-            let entries = self.chain(&cleanups[..longest], first_number, end);
+            let unwinds = self.unwind_exit.is_some_and(|it| it.block == exits[0].target.block);
+            let entries = self.chain(&cleanups[..longest], first_number, end, unwinds);
             exits.iter().for_each(|exit| self.link(exit.from, entries[exit.pending]));
             self.route(entries[0], exits[0].target);
         }
         self.current = normal;
         if runs_normally {
-            let entries = self.chain(&cleanups, first_number, end);
+            let entries = self.chain(&cleanups, first_number, end, false);
             self.link(normal, entries[cleanups.len()]);
         }
     }
 
     /// Emits the cleanups, one to a block. Entry `n` of the result runs the first `n` of them, and
     /// entry 0, where all lead, becomes the current block.
-    fn chain(&mut self, cleanups: &[Cleanup], first_number: usize, end: Site) -> Vec<BlockId> {
+    fn chain(
+        &mut self,
+        cleanups: &[Cleanup],
+        first_number: usize,
+        end: Site,
+        unwinds: bool,
+    ) -> Vec<BlockId> {
         self.current = self.new_block();
         let mut entries = vec![self.current];
         for (position, &cleanup) in cleanups.iter().enumerate().rev() {
             let block = self.current;
             self.scopes.chain_blocks.push((block, first_number + position));
-            self.emit_cleanup(cleanup, end);
+            let site = match cleanup {
+                // The checked body has no such drop, so `flow` judges it at the declaration.
+                Cleanup::Drop(local) if unwinds => self.body.locals[local].site,
+                _ => end,
+            };
+            self.emit_cleanup(cleanup, site);
             if self.current == block {
                 self.start_block(end);
             }

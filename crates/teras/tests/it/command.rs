@@ -233,6 +233,12 @@ fn why_prints_the_type_and_its_reasons() {
 
         Effects: {IO}
 
+        Why IO
+          --> pay.teras:11:5
+           |
+        11 |     println!("band: {}", band);
+           |     -------------------------- 1. this does I/O
+
         There is no value, type or item at pay.teras:4:1.
     "#]]
     .assert_eq(&["11:26", "5:4", "4:1"].map(answer).join("\n"));

@@ -5,6 +5,7 @@ mod cases;
 mod client;
 mod command;
 mod features;
+mod handlers;
 mod noninterference;
 mod protocol;
 mod running;

@@ -205,7 +205,15 @@ impl Checker<'_> {
                     ClosureKind::FnOnce => ("gives away", "borrow or clone it inside the closure"),
                     _ => ("changes", "accept `FnMut`, or keep the value in a `Cell` or `RefCell`"),
                 };
-                let message = format!("this closure must be `{wanted}`, but it {verb} `{name}`");
+                let (message, help) = match self.store.effects.handler_of(closure) {
+                    Some(_) => (
+                        format!("an arm may run many times, but this one {verb} `{name}`"),
+                        "borrow or clone it, or keep it in an `Option` and `take` it",
+                    ),
+                    None => {
+                        (format!("this closure must be `{wanted}`, but it {verb} `{name}`"), help)
+                    }
+                };
                 let declared = self.site(Node::Binding(binding));
                 self.error(Code::UnsatisfiedBound, at(used), message)
                     .with_related(declared, format!("`{name}` is declared outside the closure"))

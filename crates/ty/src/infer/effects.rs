@@ -27,8 +27,10 @@ pub(super) struct Effects {
     uses: FxHashMap<ExprId, (DefId, usize)>,
     /// The function whose arguments are about to be checked.
     callee: Option<(DefId, Args)>,
-    /// The rows of the owner's bounds and parameters.
+    /// The rows of the owner's bounds and parameters, and the effects of its `Handler` values.
     given: Vec<usize>,
+    /// The function that makes or uses each `Handler` value, with its effect.
+    values: Vec<(ExprId, usize)>,
 }
 
 struct Mention {
@@ -173,10 +175,10 @@ impl<'db> Checker<'db> {
             return;
         }
         let mut effects = self.arm_effects(handler);
-        if let Some(handled) = self.handled_type(handler) {
+        if let Some((callee, handled)) = self.handled_type(handler) {
             match (self.kind(handled), &effects[..]) {
                 (TyKind::Adt(effect, args), []) if effect.kind(self.db) == DefKind::Effect => {
-                    effects.push(self.mention(effect, args, true, at(handler.call)));
+                    effects.push(self.mention(effect, args, false, at(handler.call)));
                 }
                 (_, &[only]) => self.fix_handler_type(handler, handled, only),
                 (_, [_, _, ..]) => {
@@ -191,34 +193,30 @@ impl<'db> Checker<'db> {
                 }
                 _ => {}
             }
+            self.effects.values.extend(effects.first().map(|&effect| (callee, effect)));
         }
         let Effects { scope, offers, open, .. } = &mut self.effects;
         open.push((scope.len(), offers.len(), effects.clone()));
         scope.extend(effects.into_iter().filter(|_| handler.body.is_some()));
     }
 
-    /// The `E` of a `Handler<E, T>` that is made or used.
-    fn handled_type(&self, handler: &Handler) -> Option<Ty> {
+    /// The function that makes or uses a `Handler<E, T>`, and its `E`.
+    fn handled_type(&self, handler: &Handler) -> Option<(ExprId, Ty)> {
         let &Expr::Call { callee, .. } = self.expr(handler.call) else { return None };
         let &Value::Item(_, args) = self.out.expr_paths.get(&callee)? else { return None };
-        args.first()?.as_type().filter(|_| handler.body.is_none() || handler.arms.is_none())
+        let is_value = handler.body.is_none() || handler.arms.is_none();
+        Some((callee, args.first()?.as_type().filter(|_| is_value)?))
     }
 
     fn fix_handler_type(&mut self, handler: &Handler, handled: Ty, mention: usize) {
         let own = self.as_type(mention);
-        let written = self.effects.mentions[mention].written.map(plain_args);
-        let (code, message) = if written.is_some_and(|args| args != args.erase()) {
-            (Code::Unsupported, "a `Handler`'s effect cannot have labeled arguments".to_string())
-        } else if !self.unify(handled, own) {
+        if !self.unify(handled, own) {
             let (expected, found) = (self.show(handled), self.show(own));
-            (
-                Code::TypeMismatch,
-                format!("expected a handler of `{expected}`, found one of `{found}`"),
-            )
-        } else {
-            return;
-        };
-        self.report(self.error(code, at(handler.call), message));
+            let message = format!("expected a handler of `{expected}`, found one of `{found}`");
+            self.report(self.error(Code::TypeMismatch, at(handler.call), message));
+        }
+        self.effects.mentions[mention].sources = self.effects.given.clone();
+        self.effects.given.push(mention);
     }
 
     /// Sorts the arms by effect, and checks that each effect has one for every operation.
@@ -326,7 +324,13 @@ impl<'db> Checker<'db> {
                 if fitting.is_empty() && self.is_open(effect) {
                     self.take_first_fit(effect, &given);
                 }
-                self.effects.mentions[effect].sources = [&fitting[..], &given].concat();
+                // A value's effect is fixed by its type, not by the body.
+                let sources = if handler.arms.is_some() {
+                    [&fitting[..], &given]
+                } else {
+                    [&given[..], &fitting]
+                };
+                self.effects.mentions[effect].sources = sources.concat();
             }
             self.effects.offers.extend(offers);
         }
@@ -373,11 +377,7 @@ impl<'db> Checker<'db> {
                 continue;
             };
             let erased = effect_args(db, effect, args);
-            let labeled = self
-                .labeled_args(mention, 0)
-                .map(|it| applied_args(db, self.owner, it, Args::empty()));
-            let labeled =
-                labeled.filter(|it| *it != it.erase() && !it.has_infer()).unwrap_or(erased);
+            let labeled = self.final_args(mention, erased);
             let is_resume =
                 matches!(self.store.effects.operations.get(&expr), Some(OperationUse::Resume(_)));
             if labeled.flags().intersects(Flags::HOLE) && !is_resume {
@@ -386,15 +386,33 @@ impl<'db> Checker<'db> {
             } else if !is_resume {
                 self.forbid_unnamed(erased, expr);
             }
-            let fixed = labeled.map_regions(&mut |_, entered| {
-                if entered == 0 { Region::Static } else { Region::Erased }
-            });
-            let holes = hole_args(db, def);
-            self.out
-                .written_args
-                .insert(expr, fixed.iter().chain(&holes[fixed.len()..]).copied().collect());
+            self.write_out(expr, def, labeled);
+        }
+        for (callee, mention) in std::mem::take(&mut self.effects.values) {
+            if let Some(&Value::Item(def, args)) = self.out.expr_paths.get(&callee)
+                && let Some(TyKind::Adt(effect, erased)) = args[0].as_type().map(Ty::kind)
+            {
+                let handled = Ty::new(TyKind::Adt(effect, self.final_args(mention, erased)));
+                self.write_out(callee, def, Args::from_slice(&[Arg::Type(handled)]));
+            }
         }
         self.fix_carried_arguments();
+    }
+
+    fn final_args(&mut self, mention: usize, erased: Args) -> Args {
+        let labeled = self.labeled_args(mention, 0);
+        let labeled = labeled.map(|it| applied_args(self.db, self.owner, it, Args::empty()));
+        labeled.filter(|it| *it != it.erase() && !it.has_infer()).unwrap_or(erased)
+    }
+
+    /// Acts as if the path spelled the first arguments of `def`.
+    fn write_out(&mut self, path: ExprId, def: DefId, first: Args) {
+        let fixed = first.map_regions(&mut |_, entered| {
+            if entered == 0 { Region::Static } else { Region::Erased }
+        });
+        let holes = hole_args(self.db, def);
+        let args = fixed.iter().chain(&holes[fixed.len()..]).copied().collect();
+        self.out.written_args.insert(path, args);
     }
 
     fn forbid_unnamed(&mut self, args: Args, expr: ExprId) {

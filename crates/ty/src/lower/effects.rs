@@ -87,10 +87,6 @@ impl<'a> Lowering<'a> {
                 let name = effect.name(self.db);
                 (Code::IllFormedType, format!("a `Handler` needs the type arguments of `{name}`"))
             }
-            Some(Some((_, args))) if args != args.erase() => (
-                Code::Unsupported,
-                "a `Handler`'s effect cannot have labeled arguments".to_string(),
-            ),
             Some(Some((effect, args))) => {
                 let args = args.map_regions(&mut |_, _| Region::Static);
                 return Ty::new(TyKind::Adt(effect, args));

@@ -1,10 +1,10 @@
 //! The events of the library functions that handlers and futures are made of.
 
 use teras_hir::{DefId, LangItem, lang_item};
-use teras_ty::{Arg, Args, Effect, Fold, MarkerEffect, Ty, TyKind, traits};
+use teras_ty::{Arg, Args, Fold, MarkerEffect, Ty, TyKind, traits};
 
 use super::{Event, Events};
-use crate::effects::handlers::held_by_task;
+use crate::effects::abandoning::held_by_task;
 use crate::effects::{Fact, Fence, Instance, Runs, destructor_may_write, method_of};
 
 impl Events<'_> {
@@ -36,12 +36,8 @@ impl Events<'_> {
                 self.runs_behind(Fence::of_arms(db, env, arms), Runs::Callable(body));
                 self.runs(Runs::Callable(arms), true, false);
             }
-            (LangItem::HandleWith, &[effect, _, body]) => {
-                let handled = match effect.kind() {
-                    TyKind::Adt(effect, args) => Some(Effect::Declared(effect, args)),
-                    _ => None,
-                };
-                self.runs_behind(Fence::None.and(handled), Runs::Callable(body));
+            (LangItem::HandleWith, &[_, _, body]) => {
+                self.runs_behind(Fence::of_value(db, env, body), Runs::Callable(body));
                 self.does(Fact::Dynamic);
             }
             (LangItem::NewHandler, &[_, _, arms]) => self.hides(Runs::Callable(arms)),
