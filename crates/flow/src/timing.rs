@@ -37,6 +37,24 @@ pub fn is_public_parameter(db: &dyn Db, contract: DefId, index: usize) -> bool {
         if function.params.get(index).is_some_and(|param| param.is_timing_public))
 }
 
+/// Whether it is a marked function that gives an `Option` or a `Result`, and takes no such type that
+/// is sensitive. Its variant and its error are then plain, so that it can refuse a wrong length.
+pub fn has_plain_outcome(db: &dyn Db, def: DefId) -> bool {
+    let Some(contract) = contract(db, def).filter(|it| !it.is_in_library(db)) else { return false };
+    let sig = decl::fn_sig(db, contract);
+    let mut result = sig.result;
+    while let TyKind::Labeled(inner, _) | TyKind::Tainted(inner, _) = result.kind() {
+        result = inner;
+    }
+    let TyKind::Adt(outcome, args) = result.kind() else { return false };
+    let mut is_outcome = |ty: Ty| matches!(ty.kind(), TyKind::Adt(adt, _) if adt == outcome);
+    matches!(outcome.as_lang_item(db), Some(LangItem::Option | LangItem::Result))
+        && !args.iter().skip(1).filter_map(|error| error.as_type()).any(|error| error.has_params())
+        && sig.params.iter().enumerate().all(|(index, param)| {
+            is_public_parameter(db, contract, index) || !param.any_type(&mut is_outcome)
+        })
+}
+
 /// The type of a field, unless its label comes from a type argument.
 pub fn plain_field(db: &dyn Db, variant: DefId, index: u32) -> Option<(Ty, bool)> {
     let SignatureKind::Fields { fields, .. } = &signature(db, variant).kind else { return None };
@@ -111,7 +129,7 @@ fn selects_plain_values(db: &dyn Db, def: DefId, args: Args) -> bool {
         && args.iter().filter_map(|arg| arg.as_type()).any(|ty| !conceals(db, ty))
 }
 
-/// Whether the call is a `clone` without a branch, or an `into` between integers.
+/// Whether the call is a `clone` without a branch, an `into` between integers, or a copy of text.
 fn only_copies(db: &dyn Db, env: DefId, named: DefId, args: Args) -> bool {
     let Some(owner) = traits::declaring_trait(db, named).filter(|it| it.is_in_library(db)) else {
         return false;
@@ -120,7 +138,22 @@ fn only_copies(db: &dyn Db, env: DefId, named: DefId, args: Args) -> bool {
     if owner.as_lang_item(db) == Some(LangItem::Clone) {
         return types.all(|ty| clones_plainly(db, env, ty));
     }
-    owner.name(db) == "Into" && types.all(|ty| matches!(ty.kind(), TyKind::Int(_) | TyKind::Bool))
+    match owner.name(db).as_str() {
+        "Into" => {
+            types.clone().all(|ty| matches!(ty.kind(), TyKind::Int(_) | TyKind::Bool))
+                || types.all(|ty| is_text(db, ty))
+        }
+        "ToString" => types.all(|ty| is_text(db, ty)),
+        _ => false,
+    }
+}
+
+fn is_text(db: &dyn Db, ty: Ty) -> bool {
+    match ty.kind() {
+        TyKind::Ref(.., target) => is_text(db, target),
+        TyKind::Adt(adt, _) => adt.is_in_library(db) && adt.name(db) == "String",
+        kind => kind == TyKind::Str,
+    }
 }
 
 /// Whether the result of a `#[constant_time]` function may be sensitive though no argument is: it
@@ -211,7 +244,15 @@ fn owns(db: &dyn Db, env: DefId, ty: Ty, mut test: impl FnMut(Ty) -> Option<bool
     false
 }
 
-/// Whether cloning takes no branch on the value. Whoever chooses a type parameter asks this of it.
+/// Whether the callers of `def` answer for the `clone` of its type arguments. They do if it is marked,
+/// unless a secret hides from them that such a value is sensitive.
+fn callers_check_clones(db: &dyn Db, def: DefId) -> bool {
+    let mut hides_one = |ty: Ty| conceals(db, ty) && ty.has_params();
+    contract(db, def).is_some()
+        && !decl::fn_sig(db, def).params.iter().any(|param| param.any_type(&mut hides_one))
+}
+
+/// Whether cloning takes no branch on the value.
 pub fn clones_plainly(db: &dyn Db, env: DefId, ty: Ty) -> bool {
     let Some(clone) = lang_item(db, LangItem::Clone).and_then(|it| method_of(db, it)) else {
         return false;
@@ -229,6 +270,7 @@ pub fn clones_plainly(db: &dyn Db, env: DefId, ty: Ty) -> bool {
             }
         }
         TyKind::Opaque(..) => Some(true),
+        TyKind::Param(_) | TyKind::Projection(..) => Some(!callers_check_clones(db, env)),
         _ => None,
     })
 }

@@ -41,7 +41,7 @@ impl Builder<'_> {
             params.iter().for_each(|param| builder.raise_writable(*param, false));
             let raised = builder.fresh(builder.out.shapes[result].ty, None);
             builder.assign(result, raised);
-            builder.raise(&[level], raised);
+            builder.raise(&[level], builder.raised_part(raised));
             (params, raised)
         });
         self.call.signatures.insert(function, signature.clone());

@@ -111,7 +111,7 @@ impl Builder<'_> {
         self.enter_context();
         self.because(Step::Lifted(callee), None);
         self.assign(result, to);
-        self.raise(&[level], to);
+        self.raise(&[level], self.raised_part(to));
         params
             .iter()
             .skip(usize::from(narrows))
@@ -206,6 +206,7 @@ impl Builder<'_> {
             .collect();
         let result = Position { declared: Declared::Result(def), ..position.clone() };
         let result = self.instantiate(sig.result, &result);
+        let result = self.callee_result(def, result);
         for effect in sig.row.iter().flat_map(|row| row.effects.iter()) {
             if let Effect::Write(Some(written)) = effect {
                 self.instantiate(*written, &Position { zone: Zone::Cell, ..position.clone() });

@@ -78,6 +78,8 @@ pub struct CallState {
     pub may_inspect: bool,
     /// The callee does not change the container that it takes by `&mut`.
     pub narrows: bool,
+    /// The variant of its result is not timing-sensitive.
+    pub has_plain_outcome: bool,
 }
 
 impl Builder<'_> {

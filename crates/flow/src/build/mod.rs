@@ -9,6 +9,7 @@ mod effects;
 mod headers;
 mod labels;
 mod lift;
+mod marked;
 mod places;
 mod projections;
 mod refine;
@@ -155,6 +156,7 @@ impl<'db> Builder<'db> {
             builder.site = decl.site;
             let position = Position::new(builder.own_plain(declared), declared);
             let shape = builder.instantiate_as(written, decl.ty, &position);
+            let shape = builder.own_timing(shape, declared, decl.site);
             builder.bind_local(body, local, shape);
         };
         if def.kind(self.db) != DefKind::Function {

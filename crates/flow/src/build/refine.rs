@@ -101,10 +101,16 @@ impl Builder<'_> {
     }
 
     fn follow_clones(&mut self, solution: &Solution) {
-        for (node, lift, runs) in
-            take_where(&mut self.pending.clones, |clone| solution.is_labeled(clone.0))
-        {
+        // A marked function may put what it sees into a value before it clones that.
+        let (lifts, marked) = (&self.out.lifts, &self.out.timing.marked_calls);
+        let fills = |lift: usize| {
+            solution.is_labeled(lifts[lift].level) && marked.contains(&lifts[lift].level)
+        };
+        let is_due = |clone: &(NodeId, usize, Runs)| solution.is_labeled(clone.0) || fills(clone.1);
+        for (node, lift, runs) in take_where(&mut self.pending.clones, is_due) {
             if self.is_timing() {
+                let node =
+                    if solution.is_labeled(node) { node } else { self.out.lifts[lift].level };
                 self.enter_lift(lift, Step::Link);
                 let mut cloned = runs.args().get().iter().filter_map(|arg| arg.as_type());
                 if let Some(ty) = cloned.find(|ty| !timing::clones_plainly(self.db, self.def, *ty))

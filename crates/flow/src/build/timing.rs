@@ -22,6 +22,7 @@ use crate::timing::{self, Handling, Sensitivity};
 pub enum Use {
     Condition,
     Index,
+    Address,
     Comparison,
     Division,
     ShiftAmount,
@@ -271,6 +272,12 @@ impl Builder<'_> {
                 if is_float(*target) || is_float(operand.ty(body)) =>
             {
                 (Use::Float, vec![operand])
+            }
+            Rvalue::Cast(CastKind::Scalar, operand, target)
+                if matches!(target.kind(), TyKind::RawPtr(..))
+                    && matches!(operand.ty(body).kind(), TyKind::Int(_)) =>
+            {
+                (Use::Address, vec![operand])
             }
             Rvalue::Len(place) => {
                 self.place(body, place);

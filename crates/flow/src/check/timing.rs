@@ -4,6 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use teras_hir::store::{BinaryOp, Desugaring, Expr};
 use teras_hir::{Code, Db, DefId, Diagnostic, FixHint, Node, Site};
 use teras_mir::barriers::{Barrier, at_after_barrier};
+use teras_ty::Fold;
 
 use crate::analysis::Analysis;
 use crate::build::Use;
@@ -140,6 +141,11 @@ fn describe_use(db: &dyn Db, how: Use, site: Site) -> Fault {
             "and which memory this touches shows it",
             "read every element, and keep one with `ct_select`",
         ),
+        Use::Address => fault(
+            "becomes an address",
+            "and which memory is touched through it would show it",
+            "keep it an integer",
+        ),
         Use::Comparison => fault(
             "is compared in variable time",
             "and it is compared here",
@@ -169,7 +175,10 @@ fn describe_use(db: &dyn Db, how: Use, site: Site) -> Fault {
         Use::Clone(ty) => fault(
             &format!("is in a `{}`, whose `clone` may branch on it", ty.display(db)),
             "and it may be cloned here",
-            "write a `#[constant_time]` `clone`",
+            match ty.has_params() {
+                true => "require `Copy` and copy it, or name the type",
+                false => "write a `#[constant_time]` `clone`",
+            },
         ),
         Use::Drop(ty) => fault(
             &format!("reaches the destructor of a `{}`, which may branch on it", ty.display(db)),
@@ -213,6 +222,11 @@ fn describe_place(db: &dyn Db, def: DefId, place: Declaration) -> Fault {
             let what = format!("reaches {target}, which is `#[public]`");
             fault(&what, &step, "store something that does not depend on a secret")
         }
+        Declared::Result(owner) if owner == def && timing::has_plain_outcome(db, def) => fault(
+            &format!("reaches {target}, where callers may branch on the variant and the error"),
+            &step,
+            "let only lengths and `#[public]` values decide those, or give a `CtBool` beside the value",
+        ),
         Declared::Result(owner) | Declared::Parameter(owner, _) if owner == def && !is_marked => {
             let advice = format!("{WRAP}, or mark `{}` with `#[constant_time]`", def.name(db));
             fault(&format!("reaches {target}, whose type does not protect it"), &step, &advice)

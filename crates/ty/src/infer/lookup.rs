@@ -202,6 +202,7 @@ impl Checker<'_> {
         for (derefs, passing, receiver) in self.receiver_forms(chain) {
             match self.pick(candidates, Subject::Receiver(receiver)) {
                 Ok(candidate) if self.is_hidden_by_edition(candidate, receiver) => {}
+                Ok(candidate) if self.compares_as_slice(candidate, receiver) => {}
                 Ok(candidate) => return Ok(Pick { candidate, derefs, passing, receiver }),
                 Err(Miss::NotFound) => {}
                 Err(ambiguous) => return Err(ambiguous),
@@ -223,6 +224,15 @@ impl Checker<'_> {
                 .collect(),
             private: SmallVec::new(),
         })
+    }
+
+    /// `ct_eq` on an array is that of a slice, so that the other side may be any of the two.
+    fn compares_as_slice(&mut self, candidate: Candidate, receiver: Ty) -> bool {
+        let TyKind::Ref(.., target) = receiver.kind() else { return false };
+        matches!(self.kind(target), TyKind::Array(..))
+            && candidate.bound.is_none()
+            && candidate.container.is_in_library(self.db)
+            && self.name(candidate.container) == "ConstantTimeEq"
     }
 
     /// In Rust 2021, `into_iter` on a boxed slice still borrows it.
