@@ -8,7 +8,8 @@ const VARIABLE: &str = "TERAS_DUMP_IR";
 const CODE_VARIABLE: &str = "TERAS_DUMP_CODE";
 
 pub fn is_wanted() -> bool {
-    [VARIABLE, CODE_VARIABLE].iter().any(|variable| std::env::var_os(variable).is_some())
+    cfg!(test)
+        || [VARIABLE, CODE_VARIABLE].iter().any(|variable| std::env::var_os(variable).is_some())
 }
 
 /// Lists each function's machine code in hexadecimal, before its calls are linked.

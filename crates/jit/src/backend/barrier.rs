@@ -12,10 +12,10 @@ pub fn location() -> SourceLoc {
     SourceLoc::new(LOCATION)
 }
 
-pub struct Encoding {
+struct Encoding {
     fence: &'static [u8],
     /// One instruction for each fence, of the same length.
-    pub barrier: &'static [&'static [u8]],
+    barrier: &'static [&'static [u8]],
 }
 
 /// `mfence` becomes `lfence`.
@@ -27,9 +27,14 @@ const AARCH64: Encoding = Encoding {
     barrier: &[&0xD503_3F9F_u32.to_le_bytes(), &0xD503_3FDF_u32.to_le_bytes()],
 };
 
-pub fn encoding(architecture: &str) -> Option<&'static Encoding> {
+/// How many fences stand for one barrier.
+pub fn fences(architecture: &str) -> usize {
+    encoding(architecture).map_or(1, |encoding| encoding.barrier.len())
+}
+
+fn encoding(architecture: &str) -> Option<&'static Encoding> {
     match architecture {
-        "x86_64" => Some(&X86_64),
+        "x64" => Some(&X86_64),
         "aarch64" => Some(&AARCH64),
         _ => None,
     }
@@ -92,7 +97,7 @@ mod tests {
     #[test]
     fn a_barrier_that_cannot_be_made_is_an_error() {
         assert!(patch("aarch64", &mut bytes(&[DMB_ISH, RET]), &[(0, 8)]).is_err());
-        assert!(patch("x86_64", &mut [0x90; 3], &[(0, 3)]).is_err());
+        assert!(patch("x64", &mut [0x90; 3], &[(0, 3)]).is_err());
         assert!(patch("riscv64", &mut [0; 4], &[(0, 4)]).is_err());
     }
 }

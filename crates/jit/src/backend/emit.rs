@@ -1,7 +1,5 @@
 //! Writes one function as Cranelift IR.
 
-use std::env::consts::ARCH;
-
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
 use cranelift_codegen::ir::{
@@ -36,6 +34,7 @@ struct Emitter<'a> {
     function: &'a Function,
     addresses: &'a Addresses,
     host: CallConv,
+    fences_per_barrier: usize,
     builder: FunctionBuilder<'a>,
     registers: Vec<Register>,
     slots: Vec<clif::StackSlot>,
@@ -61,6 +60,7 @@ pub fn function(
         function,
         addresses,
         host,
+        fences_per_barrier: barrier::fences(isa.name()),
         builder: FunctionBuilder::new(output, scratch),
         registers: Vec::new(),
         slots: Vec::new(),
@@ -231,7 +231,7 @@ impl Emitter<'_> {
             }
             Instruction::Barrier => {
                 self.builder.set_srcloc(barrier::location());
-                for _ in 0..barrier::encoding(ARCH).map_or(1, |encoding| encoding.barrier.len()) {
+                for _ in 0..self.fences_per_barrier {
                     self.builder.ins().fence();
                 }
                 self.builder.set_srcloc(SourceLoc::default());

@@ -1,5 +1,7 @@
 //! Turns the optimised program into machine code in this process's memory.
 
+#[cfg(test)]
+mod aarch64_tests;
 mod barrier;
 mod convention;
 mod data;
@@ -100,7 +102,7 @@ pub fn compile(program: Program) -> Result<Executable> {
     Ok(Executable { entry, code, program, traces })
 }
 
-fn host_isa() -> Result<OwnedTargetIsa> {
+fn flags() -> Result<settings::Flags> {
     let mut flags = settings::builder();
     for (name, value) in [
         ("opt_level", "speed"),
@@ -115,10 +117,14 @@ fn host_isa() -> Result<OwnedTargetIsa> {
     ] {
         flags.set(name, value).map_err(Stop::internal)?;
     }
+    Ok(settings::Flags::new(flags))
+}
+
+fn host_isa() -> Result<OwnedTargetIsa> {
     let isa = cranelift_native::builder().map_err(|why| {
         Stop::unsupported(format!("programs cannot run on this processor: {why}"))
     })?;
-    isa.finish(settings::Flags::new(flags)).map_err(Stop::internal)
+    isa.finish(flags()?).map_err(Stop::internal)
 }
 
 /// The functions that are still needed after inlining.
@@ -190,7 +196,7 @@ fn compile_function(
         located.partition(|it| it.loc == barrier::location());
     let barriers: Vec<_> = barriers.iter().map(|it| (it.start as usize, it.end as usize)).collect();
     let mut bytes = code.code_buffer().to_vec();
-    barrier::patch(std::env::consts::ARCH, &mut bytes, &barriers)?;
+    barrier::patch(isa.name(), &mut bytes, &barriers)?;
     Ok(Compiled {
         id,
         bytes,

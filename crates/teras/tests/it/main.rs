@@ -10,4 +10,5 @@ mod noninterference;
 mod protocol;
 mod running;
 mod sanitizers;
+mod secrets;
 mod support;
