@@ -17,6 +17,8 @@ use crate::usage::Reach;
 pub struct ValueInfo {
     /// Such as `Vec<Labeled<u64, User>>`.
     pub ty: String,
+    /// The same type, for a caller that looks into it.
+    pub labeled: Ty,
     pub why: Vec<Reason>,
 }
 
@@ -58,7 +60,7 @@ pub fn describe_value(db: &dyn Db, site: Site) -> Option<ValueInfo> {
             solved.constraints.shapes.nodes(shape).into_iter().chain(read_through).collect();
         why.extend(reasons(db, solved, &nodes).into_iter().take(1));
     }
-    Some(ValueInfo { ty: ty.display(db), why })
+    Some(ValueInfo { ty: ty.display(db), labeled: ty, why })
 }
 
 fn find(solved: &Analysis, site: Site, ty: Ty) -> Option<(ShapeId, Nodes)> {

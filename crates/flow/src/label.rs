@@ -2,7 +2,9 @@
 
 use smallvec::SmallVec;
 use teras_hir::{Db, DefId};
+pub use teras_ty::level::concrete;
 use teras_ty::level::{Product, TaintSource};
+use teras_ty::level::{evaluate, is_below_concrete, join_concrete, meet_concrete};
 use teras_ty::{Effect, Interned, Level, Param, Predicate, traits};
 
 use crate::effects::Instance;
@@ -272,51 +274,6 @@ fn collect_params(level: Level, params: &mut Vec<Param>) {
         }
         _ => {}
     }
-}
-
-/// The value of a level without parameters or holes.
-pub fn concrete(level: Level) -> Option<Level> {
-    evaluate(level, &|_| None)
-}
-
-fn evaluate(level: Level, value_of: &dyn Fn(Param) -> Option<Level>) -> Option<Level> {
-    match level {
-        Level::Param(param) => value_of(param),
-        Level::Join(parts) => {
-            Some(join_concrete(evaluate(parts[0], value_of)?, evaluate(parts[1], value_of)?))
-        }
-        Level::Meet(parts) => {
-            Some(meet_concrete(evaluate(parts[0], value_of)?, evaluate(parts[1], value_of)?))
-        }
-        Level::Infer => None,
-        _ => Some(level),
-    }
-}
-
-fn is_below_concrete(lower: Level, upper: Level) -> bool {
-    let height = |level| match level {
-        Level::Public => 0,
-        Level::Internal => 1,
-        Level::Session => 2,
-        Level::User => 3,
-        Level::Product(_) => 4,
-        _ => 5,
-    };
-    lower == upper || height(lower) < height(upper)
-}
-
-fn join_concrete(a: Level, b: Level) -> Level {
-    [a, b]
-        .into_iter()
-        .find(|top| is_below_concrete(a, *top) && is_below_concrete(b, *top))
-        .unwrap_or(Level::System)
-}
-
-fn meet_concrete(a: Level, b: Level) -> Level {
-    [a, b]
-        .into_iter()
-        .find(|bottom| is_below_concrete(*bottom, a) && is_below_concrete(*bottom, b))
-        .unwrap_or(Level::User)
 }
 
 #[cfg(test)]

@@ -43,6 +43,8 @@ pub enum Step {
     Lifted(Option<DefId>),
     /// A call may run a closure.
     RunsClosure(Option<DefId>),
+    /// The peer of a channel decides which arm runs.
+    PeerChooses,
     Declassify,
     /// An impl's item stands for its trait's.
     Conformance,

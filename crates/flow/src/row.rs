@@ -146,6 +146,11 @@ impl<'a> Reader<'a> {
                 self.add(EntryKind::Effect(Effect::Declared(effect, args)), noise)
             }
             Fact::Releases(owner, closure) => self.releases(owner, closure, noise),
+            Fact::Write(written) if effects::is_traffic(self.db, written) => {
+                let effect =
+                    Effect::Marker(teras_ty::MarkerEffect::SessionOp, teras_ty::Args::empty());
+                self.add(EntryKind::Effect(effect), noise)
+            }
             Fact::Write(written) => self.writes(written, noise),
             Fact::MayStore => self.add(EntryKind::Stores, noise),
             Fact::Dynamic | Fact::TooLarge => self.add(EntryKind::Dynamic, noise),

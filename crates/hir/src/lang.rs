@@ -55,6 +55,15 @@ lang_items! {
     Atomic = "atomic", AtomicCompatible = "atomic_compatible", Ordering = "ordering",
     Range = "range", RangeFrom = "range_from", RangeTo = "range_to", RangeFull = "range_full",
     RangeToInclusive = "range_to_inclusive",
+    // Channels and their protocols.
+    Chan = "chan", SecureSession = "secure_session", Traffic = "traffic",
+    ProtocolSend = "protocol_send", ProtocolRecv = "protocol_recv", ProtocolEnd = "protocol_end",
+    ProtocolSelect = "protocol_select", ProtocolBranch = "protocol_branch",
+    ProtocolChoose = "protocol_choose", ProtocolOffer = "protocol_offer",
+    ProtocolRec = "protocol_rec", ProtocolVar = "protocol_var", ProtocolDual = "protocol_dual",
+    Connect = "connect", ConnectSecure = "connect_secure", Accept = "accept",
+    AcceptSecure = "accept_secure", Wire = "wire", WirePut = "wire_put", WireTake = "wire_take",
+    WirePutVariant = "wire_put_variant", WireTakeVariant = "wire_take_variant",
     // Functions.
     SpeculationBarrier = "speculation_barrier", SpeculationSafeNew = "speculation_safe_new",
     AfterBarrier = "after_barrier",

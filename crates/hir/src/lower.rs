@@ -13,6 +13,7 @@ mod locals;
 mod macros;
 mod patterns;
 mod security;
+mod sessions;
 mod signature;
 mod source_map;
 mod tasks;

@@ -24,6 +24,8 @@ pub struct Store {
     pub bindings: Arena<Binding>,
     /// The expressions that the user did not write, and the construct that each comes from.
     pub desugared: ArenaMap<ExprId, Desugaring>,
+    /// The calls of `offer` whose arguments are written `0 => …`.
+    pub numbered_arms: FxHashSet<ExprId>,
     /// Each `const { … }`, with the last expression inside it. The others are numbered in between.
     pub const_blocks: Vec<(ExprId, ExprId)>,
     pub effects: crate::effects::EffectForms,

@@ -1,6 +1,7 @@
 //! What stands at a place: its type with levels and taints, its effects, and the reasons for them.
 
 mod built_in;
+mod channels;
 mod items;
 mod names;
 
@@ -165,14 +166,17 @@ fn describe(db: &dyn Db, site: Site) -> Option<Hover> {
 }
 
 /// The value's type with its labels, and the reasons for them.
-fn value(db: &dyn Db, site: Site, erased: Option<&Ty>) -> Option<(String, Vec<Why>)> {
-    let erased = erased.filter(|ty| ty.kind() != TyKind::Error)?;
+fn value(db: &dyn Db, site: Site, erased: Option<&Ty>, span: Span) -> Option<Hover> {
+    let erased = *erased.filter(|ty| ty.kind() != TyKind::Error)?;
     // Without its labels a type is not the whole truth, and the hover says so.
     let Ok(info) = guard::contain(|| teras_flow::describe_value(db, site)) else {
-        return Some((format!("{} /* labels unknown */", erased.display(db)), Vec::new()));
+        return Some(Hover::new(span, format!("{} /* labels unknown */", erased.display(db))));
     };
-    let Some(info) = info else { return Some((erased.display(db), Vec::new())) };
-    Some((info.ty, located(db, info.why)))
+    let facts = channels::facts(db, info.as_ref().map_or(erased, |info| info.labeled));
+    let Some(info) = info else {
+        return Some(Hover { facts, ..Hover::new(span, erased.display(db)) });
+    };
+    Some(Hover { facts, why: located(db, info.why), ..Hover::new(span, info.ty) })
 }
 
 fn located(db: &dyn Db, reasons: Vec<teras_flow::Reason>) -> Vec<Why> {
@@ -185,8 +189,8 @@ fn located(db: &dyn Db, reasons: Vec<teras_flow::Reason>) -> Vec<Why> {
 
 fn variable(db: &dyn Db, site: Site, binding: BindingId, span: Span) -> Option<Hover> {
     let name = &body(db, site.def)?.store.bindings[binding].name;
-    let (ty, why) = value(db, site, infer(db, site.def).binding_types.get(binding))?;
-    Some(Hover { why, ..Hover::new(span, format!("{name}: {ty}")) })
+    let hover = value(db, site, infer(db, site.def).binding_types.get(binding), span)?;
+    Some(Hover { code: format!("{name}: {}", hover.code), ..hover })
 }
 
 fn pattern(db: &dyn Db, def: DefId, pat: PatId, span: Span) -> Option<Hover> {
@@ -214,15 +218,15 @@ fn named_field(db: &dyn Db, owner: Value, name: &str, span: Span) -> Option<Hove
 fn expression(db: &dyn Db, def: DefId, expr: ExprId, span: Span) -> Option<Hover> {
     let (store, inference) = (&body(db, def)?.store, infer(db, def));
     let site = Site::expr(def, expr);
-    let typed = || value(db, site, inference.expr_types.get(expr));
+    let typed = |span| value(db, site, inference.expr_types.get(expr), span);
     let is_written = !store.desugared.contains_idx(expr);
     match &store.exprs[expr] {
         Expr::Block { .. } | Expr::Let { .. } if is_written => return None,
         &Expr::Local(binding) => return variable(db, site, binding, span),
         Expr::Field { base, name } => {
-            let (ty, why) = typed()?;
             let docs = field_docs(db, def, *base, expr, &span);
-            return Some(Hover { why, docs, ..Hover::new(span, format!("{name}: {ty}")) });
+            let hover = typed(span)?;
+            return Some(Hover { code: format!("{name}: {}", hover.code), docs, ..hover });
         }
         Expr::MethodCall { .. } if is_written => {
             let hover = items::item(db, inference.callees.get(&expr)?.0, span)?;
@@ -242,8 +246,7 @@ fn expression(db: &dyn Db, def: DefId, expr: ExprId, span: Span) -> Option<Hover
         }
         _ => {}
     }
-    let (ty, why) = typed()?;
-    let mut hover = Hover { why, ..Hover::new(span, ty) };
+    let mut hover = typed(span)?;
     if matches!(store.exprs[expr], Expr::Call { .. } | Expr::Sanitize { .. }) {
         hover.facts.extend(call_row(db, site).map(|row| (items::EFFECTS, row)));
     }
@@ -278,9 +281,9 @@ fn with_call(db: &dyn Db, def: DefId, call: ExprId, mut hover: Hover) -> Hover {
     }
     let result = infer(db, def).expr_types.get(call);
     let result = result.filter(|ty| **ty != Ty::unit() && !matches!(ty.kind(), TyKind::FnDef(..)));
-    if let Some((ty, why)) = value(db, site, result) {
-        hover.facts.insert(0, ("Value", ty));
-        hover.why.splice(0..0, why);
+    if let Some(given) = value(db, site, result, hover.span.clone()) {
+        hover.facts.splice(0..0, [("Value", given.code)].into_iter().chain(given.facts));
+        hover.why.splice(0..0, given.why);
     }
     hover
 }

@@ -23,6 +23,7 @@ mod outlives;
 mod overlap;
 mod particular;
 mod points;
+mod protocols;
 mod regions;
 mod relate;
 mod report_lifetimes;

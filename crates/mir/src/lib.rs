@@ -14,6 +14,7 @@ mod draft;
 mod effects;
 mod elaborate;
 mod graph;
+mod linear;
 mod lints;
 mod moves;
 mod mutability;
@@ -26,6 +27,7 @@ mod types;
 
 pub use body::*;
 pub use effects::{abandoning_arms, held_across_calls, is_resume_at, is_tail_resume};
+pub use linear::{HeldAcross, held_across, may_meet_linear};
 pub use pretty::pretty;
 use teras_hir::{Db, DefId, Diagnostic};
 
@@ -112,6 +114,10 @@ fn checked(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     // A guard is built once for each alternative of its pattern.
     let mut seen = rustc_hash::FxHashSet::default();
     diagnostics.retain(|diagnostic| seen.insert((diagnostic.code, diagnostic.site)));
+    // A use after a move, or a missing arm, makes it a guess what is left to drop.
+    if !drafts.is_broken && !diagnostics.iter().any(Diagnostic::is_error) {
+        diagnostics.extend_from_slice(linear::diagnostics(db, def));
+    }
     diagnostics
 }
 

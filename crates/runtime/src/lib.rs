@@ -19,6 +19,7 @@ mod text;
 mod threads;
 mod volatile;
 mod wipe;
+mod wire;
 
 pub use failure::{Failure, raise};
 pub use foreign::foreign_function;
@@ -40,6 +41,7 @@ pub fn function(name: &str) -> Option<usize> {
         "reallocate" => heap::reallocate as *const (),
         "deallocate" => heap::deallocate as *const (),
         _ if let Some(address) = access::function(name) => address,
+        _ if let Some(address) = wire::function(name) => address,
         "compare_bytes" => text::compare_bytes as *const (),
         "write_stdout" => streams::write_stdout as *const (),
         "write_stderr" => streams::write_stderr as *const (),

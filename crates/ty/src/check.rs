@@ -12,6 +12,7 @@ mod lifetimes;
 mod members;
 mod outlives;
 mod relation;
+mod sessions;
 mod signatures;
 
 use teras_hir::diagnostic::Part;
@@ -58,6 +59,7 @@ pub fn signature_diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     checker.written_types();
     checker.generic_params();
     match def.kind(db) {
+        DefKind::Struct if def.has_attr(db, "session") => checker.session(),
         DefKind::Struct | DefKind::Union | DefKind::Enum => checker.adt(),
         DefKind::Variant => checker.fields(),
         DefKind::Trait => checker.supertraits(),

@@ -3,6 +3,7 @@
 use teras_hir::{Db, DefId, DefKind, LangItem};
 
 use crate::level::TaintSource;
+use crate::protocol::{self, Form};
 use crate::{
     Arg, Const, DynTy, Effect, FnSig, Fold, Level, Predicate, Region, Row, Taint, TraitRef, Ty,
     TyKind, decl, traits,
@@ -16,10 +17,12 @@ struct Printer<'db> {
     text: String,
     /// How many `impl Trait` types are being printed, since their bounds mention them.
     opaque_depth: u32,
+    /// How many `Rec`s are open.
+    recursions: usize,
 }
 
 fn print(db: &dyn Db, write: impl FnOnce(&mut Printer<'_>)) -> String {
-    let mut printer = Printer { db, text: String::new(), opaque_depth: 0 };
+    let mut printer = Printer { db, text: String::new(), opaque_depth: 0, recursions: 0 };
     write(&mut printer);
     printer.text
 }
@@ -106,6 +109,17 @@ impl Printer<'_> {
             TyKind::Never => self.push("!"),
             TyKind::Param(param) => self.push(&param.name),
             TyKind::Hole | TyKind::Infer(_) | TyKind::Error => self.push("_"),
+            TyKind::Adt(..) if let Some(depth) = protocol::depth_of_variable(self.db, ty) => {
+                let name = self.recursions.checked_sub(depth + 1).map(protocol::variable_name);
+                self.push(&format!("Var<{}>", name.as_deref().unwrap_or("_")));
+            }
+            TyKind::Adt(_, args) if Form::of(self.db, ty) == Some(Form::Rec) => {
+                self.push(&format!("Rec<{}, ", protocol::variable_name(self.recursions)));
+                self.recursions += 1;
+                self.list(&args[1..], Self::arg);
+                self.recursions -= 1;
+                self.push(">");
+            }
             TyKind::Adt(def, args) => {
                 self.name(def);
                 self.args(def, &args, 0, &[]);

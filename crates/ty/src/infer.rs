@@ -10,6 +10,7 @@ mod call;
 mod capabilities;
 mod captures;
 mod cast;
+mod channels;
 mod checker;
 mod closure;
 mod coerce;

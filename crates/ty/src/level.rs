@@ -1,4 +1,4 @@
-//! Levels and taints as they are written. The flow checker evaluates and compares them.
+//! Levels and taints as they are written, and the order of the levels that have no parameters.
 
 use teras_hir::DefId;
 
@@ -72,4 +72,49 @@ pub fn union(sources: impl IntoIterator<Item = TaintSource>) -> Taint {
         }
     }
     Taint::from_slice(&distinct)
+}
+
+/// The value of a level without parameters or holes.
+pub fn concrete(level: Level) -> Option<Level> {
+    evaluate(level, &|_| None)
+}
+
+pub fn evaluate(level: Level, value_of: &dyn Fn(Param) -> Option<Level>) -> Option<Level> {
+    match level {
+        Level::Param(param) => value_of(param),
+        Level::Join(parts) => {
+            Some(join_concrete(evaluate(parts[0], value_of)?, evaluate(parts[1], value_of)?))
+        }
+        Level::Meet(parts) => {
+            Some(meet_concrete(evaluate(parts[0], value_of)?, evaluate(parts[1], value_of)?))
+        }
+        Level::Infer => None,
+        _ => Some(level),
+    }
+}
+
+pub fn is_below_concrete(lower: Level, upper: Level) -> bool {
+    let height = |level| match level {
+        Level::Public => 0,
+        Level::Internal => 1,
+        Level::Session => 2,
+        Level::User => 3,
+        Level::Product(_) => 4,
+        _ => 5,
+    };
+    lower == upper || height(lower) < height(upper)
+}
+
+pub fn join_concrete(a: Level, b: Level) -> Level {
+    [a, b]
+        .into_iter()
+        .find(|top| is_below_concrete(a, *top) && is_below_concrete(b, *top))
+        .unwrap_or(Level::System)
+}
+
+pub fn meet_concrete(a: Level, b: Level) -> Level {
+    [a, b]
+        .into_iter()
+        .find(|bottom| is_below_concrete(*bottom, a) && is_below_concrete(*bottom, b))
+        .unwrap_or(Level::User)
 }

@@ -16,6 +16,7 @@ mod intern;
 pub mod level;
 pub mod lower;
 mod marker_effect;
+pub mod protocol;
 pub mod subtype;
 pub mod table;
 #[cfg(test)]

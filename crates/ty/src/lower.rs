@@ -12,6 +12,7 @@ mod indices;
 mod kinds;
 mod object;
 mod path;
+mod protocols;
 mod region;
 mod rows;
 
@@ -44,6 +45,8 @@ pub struct Lowering<'a> {
     /// The declared parameters, innermost item first.
     scope: Vec<ScopeParam>,
     binders: Vec<Binder>,
+    /// The names that the enclosing `Rec`s bind, outermost first.
+    protocol_variables: Vec<teras_hir::Name>,
     elision: Elision,
     /// The lifetimes written or elided so far, from which a result takes its own.
     mentioned: Vec<Lifetime>,
@@ -114,6 +117,7 @@ impl<'a> Lowering<'a> {
             diagnostics: Vec::new(),
             scope,
             binders: Vec::new(),
+            protocol_variables: Vec::new(),
             elision,
             mentioned: Vec::new(),
             offered: Vec::new(),

@@ -57,13 +57,15 @@ impl Refusal {
 pub struct Subtyping<'t, 'db> {
     pub table: &'t mut Table<'db>,
     depth: u32,
+    protocols: crate::protocol::Seen<Ty>,
 }
 
 impl Table<'_> {
     /// Whether `sub` can stand where `sup` is expected. Changes nothing when it fails.
     pub fn subtype(&mut self, sub: Ty, sup: Ty) -> Verdict {
         let snapshot = self.snapshot();
-        let verdict = Subtyping { table: self, depth: 0 }.types(sub, sup);
+        let verdict =
+            Subtyping { table: self, protocols: Default::default(), depth: 0 }.types(sub, sup);
         if verdict.is_err() {
             self.rollback(snapshot);
         }

@@ -162,7 +162,9 @@ impl Builder<'_> {
         written: Option<Args>,
     ) -> (Vec<ShapeId>, ShapeId) {
         let db = self.db;
-        let written = written.filter(|written| spells_labels(*written));
+        let written = written.filter(|written| {
+            spells_labels(*written) || super::channels::spells_protocol(db, named, *written)
+        });
         let (def, erased) = match traits::resolve_target(db, self.def, named, args) {
             Target::Item(def, args) if written.is_none() => (def, args),
             _ => (named, args),
@@ -175,6 +177,7 @@ impl Builder<'_> {
         let mut shapes =
             self.instantiate_args(def, spelled, erased, &least, |_| Reach::OWNED).into_vec();
         self.fix_effect_args(def, spelled, erased, &mut shapes);
+        self.enter_channel_call(def, written, erased, &mut shapes);
         self.see_generic_args(def, &shapes);
         let is_unknown =
             || !matches!(traits::resolve_target(db, self.def, named, args), Target::Item(..));

@@ -137,7 +137,9 @@ impl Builder<'_> {
             self.flow_all(&terms.variables, node);
             return node;
         }
-        let is_call = matches!(position.plain, Plain::Lifted { .. });
+        // A message keeps its own labels, which may be above its channel's level.
+        let is_call =
+            matches!(position.plain, Plain::Lifted { .. }) && !self.call.is_channel_operation;
         if let ([], &[variable]) = (&terms.atoms[..], &terms.variables[..])
             && (inner.is_none() || is_call && !self.out.graph.is_written(variable))
         {

@@ -80,6 +80,7 @@ pub struct CallState {
     pub narrows: bool,
     /// The variant of its result is not timing-sensitive.
     pub has_plain_outcome: bool,
+    pub is_channel_operation: bool,
 }
 
 impl Builder<'_> {

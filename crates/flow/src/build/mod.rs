@@ -4,6 +4,7 @@ mod bounds;
 mod callables;
 mod calls;
 mod capabilities;
+mod channels;
 mod conformance;
 mod effects;
 mod headers;
@@ -109,6 +110,7 @@ pub struct Builder<'db> {
     /// The associated types whose shapes are being made.
     projecting: Vec<(DefId, Args)>,
     pending: refine::Pending,
+    protocols: channels::Protocols,
 }
 
 impl<'db> Builder<'db> {
@@ -132,6 +134,7 @@ impl<'db> Builder<'db> {
             call: lift::CallState::default(),
             projecting: Vec::new(),
             pending: refine::Pending::default(),
+            protocols: channels::Protocols::default(),
         }
     }
 

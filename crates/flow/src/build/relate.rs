@@ -54,7 +54,7 @@ impl Builder<'_> {
         variance: Variance,
         length: Variance,
     ) {
-        if from == to {
+        if from == to || self.relate_protocols(from, to, variance) {
             return;
         }
         let (source, target) = (self.out.shapes[from].clone(), self.out.shapes[to].clone());

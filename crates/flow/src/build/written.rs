@@ -229,6 +229,8 @@ impl Builder<'_> {
         let node = match (self.dimension, ty.kind()) {
             (Dimension::Row, _) => row.map(|row| self.row_node(row, ty, position)),
             (_, TyKind::Tuple(_) | TyKind::Array(..) | TyKind::Never | TyKind::Error) => None,
+            _ if teras_ty::protocol::Form::of(db, ty).is_some() => None,
+            _ if let Some(node) = self.channel_node(ty, &parts, position) => Some(node),
             (Dimension::Timing, _) => self.timing_node(ty, position),
             // Input may decide how many there are, as it could with a loop that pushes each.
             (Dimension::Taint, _) if position.label.is_none() && holds_only_sanitized(db, ty) => {

@@ -219,6 +219,15 @@ impl Leaks<'_> {
                 false
             }
         };
+        if is_own
+            && self.dimension == Dimension::Level
+            && let Some(name) = explain::channel_of_place(self.db, place)
+        {
+            return Some(format!(
+                "make {target} a `{name}<…, {}>`",
+                explain::atom_name(self.db, atom)
+            ));
+        }
         let wrapper = if self.dimension == Dimension::Level { "Labeled" } else { "Tainted" };
         is_own.then(|| {
             format!(

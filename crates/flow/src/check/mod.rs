@@ -12,6 +12,7 @@ mod quiet;
 mod releases;
 mod rows;
 mod timing;
+mod wire;
 
 use teras_hir::{Code, Db, DefId, Diagnostic, Site};
 
@@ -23,6 +24,7 @@ use crate::label::Dimension;
 pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     let mut found = Vec::new();
     declarations::check(db, def, &mut found);
+    wire::check(db, def, &mut found);
     orderings::check(db, def, &mut found);
     for dimension in [Dimension::Level, Dimension::Taint, Dimension::Row, Dimension::Timing] {
         let Some(solved) = analysis(db, def, dimension) else { continue };

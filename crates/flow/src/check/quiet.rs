@@ -94,7 +94,14 @@ impl Listener<'_> {
                 || self.dimension == Dimension::Taint
                     && !may_have_noisy_destructors(db, self.def.krate(db))
         };
-        if let Some(&fact) = facts.iter().find(|fact| fact.is_loud() && !is_harmless(fact)) {
+        // A channel's messages are written with their taints, and its level says nothing of those.
+        let is_sent = |fact: &Fact| {
+            self.dimension == Dimension::Taint
+                && matches!(*fact, Fact::Write(ty) if effects::is_traffic(db, ty))
+        };
+        if let Some(&fact) =
+            facts.iter().find(|fact| fact.is_loud() && !is_harmless(fact) || is_sent(fact))
+        {
             return Some((Noise { fact, under: Some(instance), settled: None }, self.label[0]));
         }
         let is_shared =

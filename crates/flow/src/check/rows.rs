@@ -40,6 +40,7 @@ impl Allowed<'_> {
         }
         self.effects().any(|allowed| match (effect, allowed) {
             (Effect::Sanitize(Some(run)), Effect::Sanitize(Some(_))) => self.allows_sanitizer(run),
+            _ if effects::is_channel_effect(effect) && effects::is_channel_effect(allowed) => true,
             _ if super::capability_rows::covers(self.db, allowed, effect) => true,
             (Effect::Declared(effect, args), Effect::Declared(other, most)) => {
                 effect == other && (most.is_empty() || args == teras_ty::effects::plain_args(most))

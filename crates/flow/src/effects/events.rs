@@ -163,8 +163,9 @@ impl Events<'_> {
             None => {
                 // The row of an `async fn` is that of its future.
                 let row = sig.row.filter(|_| !function.is_async);
+                let (row, is_whole) = super::channels::row_of_body(db, def, row);
                 row.into_iter().for_each(|row| self.row(def, row, args));
-                self.body(def, None, args, row.is_some());
+                self.body(def, None, args, is_whole);
             }
         }
     }

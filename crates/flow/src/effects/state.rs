@@ -141,7 +141,7 @@ pub fn settled_writes(
             Runs::Body(def, args) => {
                 let row = decl::fn_sig(db, def).row;
                 writes.of_row(row, args, None);
-                writes.of_body(def, None, args, row.is_some());
+                writes.of_body(def, None, args, super::channels::row_of_body(db, def, row).1);
             }
             Runs::Closure(closure, args) => {
                 writes.of_body(closure.owner, Some(closure.expr), args, false)

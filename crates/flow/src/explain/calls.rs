@@ -34,6 +34,14 @@ pub fn noise_verb(db: &dyn Db, noise: &Noise) -> String {
             "is a public sink".to_string()
         }
         Fact::Sink(def) => format!("calls the public sink `{}`", def.name(db)),
+        Fact::Write(written)
+            if crate::effects::is_traffic(db, written) && noise.settled.is_some() =>
+        {
+            "uses a channel of a lower level".to_string()
+        }
+        Fact::Write(written) if crate::effects::is_traffic(db, written) => {
+            "uses a channel".to_string()
+        }
         Fact::Write(_) if let Some(module) = library_module => match module.name(db).as_str() {
             "atomic" => "changes an atomic",
             "mpsc" => "changes the state of a channel",

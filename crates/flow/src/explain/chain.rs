@@ -145,6 +145,10 @@ impl<'a> Teller<'a> {
                 self.condition = self.condition.or(Some(why.site));
                 (self.is_control, self.subject) = (true, None);
             }
+            Step::PeerChooses if may_say => {
+                self.say(why.site, "the peer's choice of an arm is at that level".to_string());
+                self.subject = None;
+            }
             Step::Declassify if may_say => {
                 self.say(why.site, "`declassify!` lowers it only this far".to_string())
             }

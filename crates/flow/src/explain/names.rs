@@ -146,6 +146,9 @@ pub fn describe_place(db: &dyn Db, declaration: Declaration) -> String {
                 binding.and_then(|binding| binding_name(db, declaration.met_at.def, binding));
             name.map_or("this variable".to_string(), |name| format!("`{name}`"))
         }
+        Declared::Field(owner, _) if owner.has_attr(db, "session") => {
+            format!("a message of `{}`", owner.name(db))
+        }
         Declared::Field(owner, index) => match &signature(db, owner).kind {
             SignatureKind::Fields { fields, .. }
                 if !fields[index as usize].name.starts_with(char::is_numeric) =>
@@ -222,4 +225,17 @@ fn find_name(store: &Store, ty: TypeId, name: &str) -> Option<TypeId> {
         _ => Vec::new(),
     };
     inner.into_iter().rev().find_map(|inner| find_name(store, inner, name))
+}
+
+/// `Chan` or `SecureSession`, if the place is a parameter or a field of that type.
+pub fn channel_of_place(db: &dyn Db, declaration: Declaration) -> Option<&str> {
+    let (Declared::Parameter(def, index) | Declared::Field(def, index)) = declaration.of else {
+        return None;
+    };
+    match teras_ty::decl::fn_sig(db, def).params.get().get(index as usize)?.kind() {
+        teras_ty::TyKind::Adt(adt, _) if teras_ty::protocol::is_channel(db, adt) => {
+            Some(adt.name(db).as_str())
+        }
+        _ => None,
+    }
 }

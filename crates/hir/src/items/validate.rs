@@ -60,6 +60,7 @@ const ATTRIBUTES: &[(&str, Form, &[K])] = &[
 
 const LIBRARY_ATTRIBUTES: &[&str] = &[
     "lang",
+    "linear",
     "file_operation",
     "mints",
     "needs_authority",

@@ -298,8 +298,7 @@ impl Lowerer<'_> {
             return self.refused(range, vec![receiver]);
         };
         if list.offer_arms().next().is_some() {
-            self.unsupported(name.range(), "session types are");
-            return self.refused(range, vec![receiver]);
+            return self.offer(call, receiver, &name, &list);
         }
         if let Some(expr) = self.security_method(call, receiver, &name.text(), &list) {
             return self.alloc_expr(expr, range);

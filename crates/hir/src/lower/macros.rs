@@ -33,8 +33,9 @@ impl Lowerer<'_> {
     fn expand(&mut self, syntax: &ast::MacroCall) -> Option<ExprId> {
         let name = self.built_in_macro(&syntax.path()?)?;
         let origin = Origin { range: syntax.range(), construct: Desugaring::Macro(name) };
-        let names_sanitizer = name.contains("sanitize") || name == "with_proof";
-        if let Some(generics) = syntax.generic_args().filter(|_| !names_sanitizer) {
+        let takes_generics =
+            name.contains("sanitize") || matches!(name, "with_proof" | "connect" | "accept");
+        if let Some(generics) = syntax.generic_args().filter(|_| !takes_generics) {
             self.error(Code::Syntax, generics.range(), format!("`{name}!` takes no `<…>`"));
         }
         if let Some(value) = self.literal_macro(name, syntax) {
@@ -86,6 +87,7 @@ impl Lowerer<'_> {
                 let cap = self.make_borrow(origin, Mutability::Shared, cap);
                 Some(self.call_lang(origin, LangItem::WithCap, [cap, open]))
             }
+            "connect" | "accept" => self.open_channel(call, syntax.generic_args()),
             "declassify" => self.declassify(call),
             "sanitize" | "try_sanitize" | "require_sanitized" => {
                 self.sanitize(call, syntax.generic_args())

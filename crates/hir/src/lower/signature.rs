@@ -39,6 +39,7 @@ impl Lowerer<'_> {
                 }
                 self.fields(it.field_list(), None)
             }
+            ast::Item::SessionDecl(it) => self.session(it, around),
             ast::Item::Enum(_) => SignatureKind::Enum,
             ast::Item::Trait(it) => SignatureKind::Trait {
                 supertraits: self.bounds(it.bound_list()),

@@ -26,6 +26,7 @@ pub(super) fn explain_name(name: &str) -> Option<&'static str> {
         "Combined" => "The union of two sets of taint sources.",
         "IO" => "The effect of reading input or writing output.",
         "Blocking" => "The effect of waiting for another thread, or for time to pass.",
+        "SessionOp" => "The effect of taking a step on a channel.",
         "Write" => "The effect of writing shared state, such as a `Cell` or a static.",
         "Declassify" => "The effect of lowering a level with `declassify!`.",
         "Sanitize" => "The effect of running a sanitizer with `sanitize!`.",
@@ -60,6 +61,15 @@ pub(super) fn explain_macro(
         "try_sanitize" if is_macro => {
             "`try_sanitize!<Z>(value)` runs the sanitizer `Z` and removes the value's taint. It \
              keeps the level, and gives an `Err` if `Z` refuses the value."
+        }
+        "connect" if is_macro => {
+            "`connect!<S, L>(address)` opens a `Chan<S, L>` over TCP. With an identity and a list \
+             of trusted keys after the address, it opens a `SecureSession<S, L>` over TLS."
+        }
+        "accept" if is_macro => {
+            "`accept!<S, L>(listener)` waits for a peer that follows `S`, and gives a \
+             `Chan<Dual<S>, L>`. With an identity and a list of trusted keys after the listener, \
+             it gives a `SecureSession` over TLS."
         }
         _ => return found,
     };

@@ -57,7 +57,7 @@ fn declaration(db: &dyn Db, def: DefId) -> Option<String> {
                 | Const
                 | Static
                 | TypeAlias
-        ) || node.kind() == SyntaxKind::CapabilityDecl
+        ) || matches!(node.kind(), SyntaxKind::CapabilityDecl | SyntaxKind::SessionDecl)
     })?;
     // The library's private fields are no concern of its users.
     let is_private = |list: FieldList| {

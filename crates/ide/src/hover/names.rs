@@ -54,11 +54,10 @@ impl Prefix {
         let resolved = [Namespace::Type, Namespace::Value].into_iter().find_map(|namespace| {
             resolve_path(db, &path, namespace).ok().filter(|it| it.segments == self.names.len())
         });
-        let by_kind = || {
-            ["sanitize", "effect", "taint"]
-                .iter()
-                .find_map(|it| library_item(db, &[it, only_name?]))
-        };
+        let modules: [&[&str]; 4] =
+            [&["sanitize"], &["effect"], &["taint"], &["session", "protocol"]];
+        let in_module = |module: &[&str]| library_item(db, &[module, &[only_name?]].concat());
+        let by_kind = || modules.into_iter().find_map(in_module);
         match resolved.map(|it| it.def).or_else(by_kind) {
             Some(item) => items::item(db, item, span),
             None => {

@@ -242,7 +242,7 @@ impl<'db> Lowering<'_, '_, 'db> {
         result: Option<&mir::Place>,
         site: Site,
     ) -> Result<()> {
-        let args = self.operands(args)?;
+        let mut args = self.operands(args)?;
         let result = match result {
             Some(result) => self.place(result)?,
             None => Place::at(Value::word(1), self.layout(Ty::new(TyKind::Never))?),
@@ -262,7 +262,8 @@ impl<'db> Lowering<'_, '_, 'db> {
             }
         }
         match callee {
-            Callee::Item { def, args: generic_args, .. } => {
+            Callee::Item { def, args: generic_args, written } => {
+                self.builder.supply_greeting(*def, *written, &mut args);
                 let generic_args = self.builder.concrete_args(*generic_args, self.args);
                 self.builder.call_item(*def, generic_args, &args, result)
             }

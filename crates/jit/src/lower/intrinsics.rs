@@ -39,6 +39,9 @@ impl Builder<'_, '_> {
         let ty = types.iter().find_map(|arg| arg.as_type()).unwrap_or_else(Ty::unit);
         let layout = self.layout(ty)?;
         match (name, args) {
+            ("put_plain" | "take_plain" | "drop_plain", _) => {
+                self.plain_intrinsic(name, layout, args, result)
+            }
             ("unreachable", []) => Err(Stop::Unreachable),
             ("forget", [Datum::Stored { place, is_owned: true }]) => {
                 self.vacate(*place);

@@ -17,6 +17,7 @@ mod tasks;
 mod unwind;
 mod variant;
 mod vtable;
+mod wire;
 mod zeroing;
 
 use rustc_hash::FxHashMap;

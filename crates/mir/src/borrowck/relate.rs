@@ -107,7 +107,7 @@ impl Solver<'_> {
 
     /// Where covariant, `a` is a subtype of `b`.
     pub fn relate(&mut self, a: Term, b: Term, variance: Variance, cause: Cause) {
-        if a == b {
+        if a == b || self.relate_protocols(a, b, variance, cause) {
             return;
         }
         let shape = self.terms.shape(a);

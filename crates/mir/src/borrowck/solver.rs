@@ -82,6 +82,8 @@ pub(super) struct Memo {
     pub alias_bounds: FxHashMap<Ty, Rc<[Predicate]>>,
     pub fields: FxHashMap<(Term, u32, u32), Term>,
     pub well_formed: FxHashSet<Term>,
+    /// For each variance, the pairs in the comparison of protocols that is under way.
+    pub protocols: FxHashMap<usize, teras_ty::protocol::Seen<Term>>,
     pub written: FxHashSet<Term>,
 }
 

@@ -11,4 +11,6 @@ mod protocol;
 mod running;
 mod sanitizers;
 mod secrets;
+mod session_laws;
+mod sessions;
 mod support;

@@ -3,6 +3,7 @@
 use teras_hir::signature::{IndexKind, ParamKind};
 use teras_hir::{Code, Db, DefId, Diagnostic, LangItem, Site, lang_item};
 
+use crate::protocol::Form;
 use crate::subtype::{capabilities, protocols, sanitizers};
 use crate::traits::impls;
 use crate::{Fold, Ty, TyKind, decl};
@@ -11,7 +12,17 @@ use crate::{Fold, Ty, TyKind, decl};
 pub(crate) fn fault(db: &dyn Db, env: DefId, written: impl Fold, site: Site) -> Option<Diagnostic> {
     let mut found = None;
     if !env.is_in_library(db) {
+        // The arms of a choice are a tuple of protocols, which holds no values.
+        let mut arms = Vec::new();
         written.any_type(&mut |ty| {
+            if let (Some(Form::Offer | Form::Choose), TyKind::Adt(_, args)) =
+                (Form::of(db, ty), ty.kind())
+            {
+                arms.extend(args.iter().filter_map(|arg| arg.as_type()));
+            }
+            if arms.contains(&ty) {
+                return false;
+            }
             found = own_fault(db, ty, site).or_else(|| index_as_part(db, env, ty, site));
             found.is_some()
         });

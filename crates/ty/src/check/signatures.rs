@@ -100,7 +100,7 @@ impl Checker<'_> {
                     .with_help("use that one, or choose another name"),
                 );
             }
-            if param.default.is_some() && !may_default {
+            if param.default.is_some() && !may_default && !self.def.is_in_library(db) {
                 let help = "only the parameters of types and traits have defaults";
                 self.ill_formed(site, format!("`{name}` cannot have a default here"), help);
             } else if let Some(default) = decl::param_default(db, self.def, first + own) {

@@ -54,6 +54,9 @@ pub(crate) fn header(db: &dyn Db, def: DefId) -> Lowered<Header> {
             header.row = function.row.as_ref().and_then(|row| lowering.row(row));
             header.opaques = std::mem::take(&mut lowering.opaques);
         }
+        SignatureKind::Fields { fields, .. } if def.has_attr(db, "session") => {
+            header.inputs = fields.iter().map(|field| lowering.session_body(field.ty)).collect();
+        }
         SignatureKind::Fields { fields, .. } => {
             header.inputs = fields.iter().map(|field| lowering.ty(field.ty)).collect();
         }

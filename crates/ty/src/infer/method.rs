@@ -5,6 +5,7 @@ use teras_hir::{Code, DefId, LangItem, Node};
 
 use super::autoderef::Autoderef;
 use super::call::Call;
+use super::channels::Receiver;
 use super::checker::{Checker, Expect, at};
 use super::coerce::borrow;
 use super::lookup::{Miss, Passing, Pick, Subject};
@@ -32,6 +33,18 @@ impl<'db> Checker<'db> {
             || method.name.is_empty()
             || self.known(chain.ty(), at(receiver)) == self.types.error
         {
+            return self.check_orphans(args.iter().copied());
+        }
+
+        let mut arms = Vec::new();
+        match self.unfold_receiver(expr, receiver, &chain, method, args) {
+            Receiver::Other => {}
+            Receiver::Unfolded(channel, open) => {
+                (chain, arms) = (Autoderef::new(channel, at(receiver)), open)
+            }
+            Receiver::Refused => return self.check_orphans(args.iter().copied()),
+        }
+        if !self.check_numbered_arms(expr, chain.ty()) {
             return self.check_orphans(args.iter().copied());
         }
 
@@ -71,6 +84,7 @@ impl<'db> Checker<'db> {
         {
             return self.types.error;
         }
+        self.close_arms(arms, chain.ty());
         self.out.callees.insert(expr, (def, generic_args));
         self.out.written_args.extend(written.map(|written| (expr, written)));
         sig.result

@@ -72,6 +72,9 @@ impl<'a> Lowering<'a> {
     }
 
     pub fn index(&mut self, id: TypeId, kind: IndexKind) -> Ty {
+        if kind == IndexKind::Protocol {
+            return self.protocol(id);
+        }
         let (members, site) = (marked(kind), self.site(id));
         if let Some(found) = self.as_param(id) {
             // A plain type parameter shows by its bounds that it is a member.
@@ -108,9 +111,9 @@ impl<'a> Lowering<'a> {
 
     /// The bound that a parameter of this kind has without saying so.
     pub(super) fn implied_marker(&self, kind: IndexKind, param: Ty) -> Option<Predicate> {
-        // A sanitizer's trait also names the type that it accepts.
-        let marker =
-            lang_item(self.db, marked(kind).marker).filter(|_| kind != IndexKind::Sanitizer)?;
+        // A sanitizer's trait also names the type that it accepts, and a `session` has no impl.
+        let marker = lang_item(self.db, marked(kind).marker)
+            .filter(|_| !matches!(kind, IndexKind::Sanitizer | IndexKind::Protocol))?;
         Some(Predicate::Trait(TraitRef::new(marker, &[param]), None))
     }
 

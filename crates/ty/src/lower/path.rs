@@ -51,7 +51,11 @@ pub(super) fn resolve(
     match path.root {
         PathRoot::Plain | PathRoot::Global => resolve_path(db, path, namespace),
         PathRoot::Lang(item) => lang_item(db, item)
-            .map(|def| Resolution { def, segments: 0 })
+            // A function has no members, so a segment can only carry its arguments.
+            .map(|def| Resolution {
+                def,
+                segments: if def.kind(db) == DefKind::Function { path.segments.len() } else { 0 },
+            })
             .ok_or(ResolveError::Silenced),
         PathRoot::Qualified { .. } => Err(ResolveError::Silenced),
     }
@@ -60,6 +64,7 @@ pub(super) fn resolve(
 pub(super) fn describe_item(db: &dyn Db, def: DefId) -> &'static str {
     match def.kind(db) {
         DefKind::Module | DefKind::Block => "a module",
+        DefKind::Struct if crate::protocol::Form::of_item(db, def).is_some() => "a protocol",
         DefKind::Struct => "a struct",
         DefKind::Union => "a union",
         DefKind::Enum => "an enum",
@@ -327,6 +332,7 @@ impl<'a> Lowering<'a> {
         let is_constructor = omitted == Omitted::Inferred && used == path.segments.len();
         let head = match kind {
             DefKind::Unsupported => return None,
+            DefKind::Struct if self.refuses_protocol(def, noun, site) => return None,
             DefKind::Struct | DefKind::Union if is_constructor => Head::Item(def),
             DefKind::Struct | DefKind::Union | DefKind::Enum | DefKind::TypeAlias => {
                 Head::Type { ty: self.named_type(def, segment, omitted, site), is_self: false }
@@ -370,7 +376,11 @@ impl<'a> Lowering<'a> {
         if let Some(segment) = segment {
             self.forbid_bindings(segment, site);
         }
+        // An alias may put its arguments under a `Rec` of its own, which would capture a `Var`.
+        let is_alias = def.kind(self.db) == DefKind::TypeAlias;
+        let hidden = is_alias.then(|| std::mem::take(&mut self.protocol_variables));
         let args = self.segment_args(def, &[], segment, omitted, site);
+        self.protocol_variables.extend(hidden.into_iter().flatten());
         match def.kind(self.db) {
             DefKind::TypeAlias => decl::type_of(self.db, def).substitute(&args),
             _ => Ty::new(TyKind::Adt(def, args)),

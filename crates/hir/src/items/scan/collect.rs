@@ -202,7 +202,7 @@ impl<'a> Collector<'a> {
             ast::Item::Module(_) => DefKind::Module,
             ast::Item::EffectDecl(_) => DefKind::Effect,
             ast::Item::CapabilityDecl(_) => DefKind::Struct,
-            ast::Item::SessionDecl(_) => self.unsupported(item, "session types"),
+            ast::Item::SessionDecl(_) => DefKind::Struct,
             ast::Item::ProductDecl(_) => DefKind::Module,
             ast::Item::PermissionDecl(_) => self.unsupported(item, "permissions"),
             ast::Item::RoleDecl(_) => self.unsupported(item, "roles"),
@@ -261,6 +261,13 @@ impl<'a> Collector<'a> {
             ast::Item::ProductDecl(it) => {
                 self.mark(slot, crate::ids::PRODUCT);
                 Detail::scope(it.item_list().is_none())
+            }
+            ast::Item::SessionDecl(_) => {
+                let mark = crate::ids::Attr { name: "session".into(), arguments: [].into() };
+                let item = self.item_mut(slot);
+                item.attrs = item.attrs.iter().cloned().chain([mark]).collect();
+                let style = crate::signature::FieldStyle::Named;
+                Detail::Fields { style, visibilities: [Visibility::Public].into() }
             }
             ast::Item::Module(it) if it.item_list().is_some() => Detail::scope(false),
             ast::Item::Module(it) if self.has_syntax_error(it.range()) => Detail::scope(true),
