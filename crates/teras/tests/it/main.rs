@@ -13,4 +13,5 @@ mod sanitizers;
 mod secrets;
 mod session_laws;
 mod sessions;
+mod subtyping;
 mod support;
