@@ -6,6 +6,7 @@ mod client;
 mod command;
 mod features;
 mod handlers;
+mod login;
 mod noninterference;
 mod protocol;
 mod running;

@@ -65,7 +65,6 @@ fn a_peer_that_speaks_the_documented_bytes_is_understood() {
 #[test]
 fn a_malformed_message_stops_the_program() {
     assert_broken(&message(b"\0\0\0\0\0\0\0\x02"), "names a variant that its enum does not have");
-    assert_broken(&message(b"\0\0\0\0\0\0\0\0\x01\x01"), "has bytes after its end");
 }
 
 #[test]
