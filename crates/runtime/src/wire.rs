@@ -10,6 +10,8 @@ use std::os::fd::FromRawFd;
 
 use self::frames::{Connection, Failure};
 use self::tls::{KEY_BYTES, Key};
+use crate::process::{self, Ending};
+use crate::{text, threads};
 
 pub(crate) fn function(name: &str) -> Option<*const ()> {
     Some(match name {
@@ -23,6 +25,7 @@ pub(crate) fn function(name: &str) -> Option<*const ()> {
         "wire_peer" => peer as *const (),
         "wire_close" => close as *const (),
         "wire_failure" => failure as *const (),
+        "wire_stop" => stop as *const (),
         "identity_generate" => generate as *const (),
         "identity_public_key" => public_key as *const (),
         _ => return None,
@@ -121,6 +124,13 @@ unsafe extern "C" fn close(handle: *mut Handle) -> bool {
 extern "C" fn failure(handle: &Handle, length: &mut usize) -> *const u8 {
     *length = handle.failure.len();
     handle.failure.as_ptr()
+}
+
+/// The message holds no data of either end, so it is shown under labeled code too.
+unsafe extern "C" fn stop(message: *const u8, length: usize, frame: usize) -> ! {
+    // SAFETY: the library lends `length` bytes.
+    let message = String::from_utf8_lossy(unsafe { text::bytes(message, length) }).into_owned();
+    process::end(Ending::Fault { message, frames: threads::history(frame) })
 }
 
 extern "C" fn generate(seed: &mut Key) -> bool {

@@ -6,22 +6,24 @@ use std::thread;
 
 use crate::support::{Finished, Folder, finish, teras};
 
+/// Its channel is labeled, since an ordinary panic would then withhold its message.
 const CLIENT: &str = r#"
 enum Tree { Leaf(bool), Node(Box<Tree>) }
 session Ask = Send<(u16, String), Branch<Recv<Tainted<(Vec<u64>, Tree), NetworkInternal>, End>, End>>;
 
 fn main(net: NetworkCap<Internal>) {
-    let c = connect!<Ask>(Address::new(&net, "127.0.0.1:PORT").unwrap());
-    c.send((258, String::from("é"))).branch(
+    let c = connect!<Ask, User>(Address::new(&net, "127.0.0.1:PORT").unwrap());
+    let is_understood = c.send((258, String::from("é"))).branch(
         |c| {
             let ((numbers, tree), c) = c.recv();
             c.close();
-            if numbers == [7] && matches!(tree, Tree::Leaf(true)) { println!("understood") }
+            numbers == [7] && matches!(tree, Tree::Leaf(true))
         },
-        |c| c.close(),
-    )
+        |c| { c.close(); false },
+    );
+    if declassify!(is_understood, Public, "a test shows it") { println!("understood") }
 }"#;
-const HELLO: &[u8] = b"TERAS\x01\x00\x34Public !(u16,text)@1 &@2@3 ?([u64],<(bool)(^0)>)@3 .";
+const HELLO: &[u8] = b"TERAS\x01\x00\x32User !(u16,text)@1 &@2@3 ?([u64],<(bool)(^0)>)@3 .";
 const QUESTION: &[u8] = b"M\0\0\0\x08\x01\x02\0\0\0\x02\xc3\xa9";
 
 /// Runs the client against a peer that hears its question, says `answer` and hangs up.
