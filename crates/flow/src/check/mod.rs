@@ -1,5 +1,6 @@
 //! The errors that follow from an item's solved graphs and from its effects.
 
+mod abandoning;
 mod capability_rows;
 mod declarations;
 mod deferred;
@@ -51,6 +52,7 @@ pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
             deferred::check(db, def, &mut found);
             rows::check(db, def, &mut found);
             handlers::check(db, def, &mut found);
+            abandoning::check(db, def, &mut found);
         }
     }
     found

@@ -52,7 +52,8 @@ impl Resumed {
         match fact {
             Fact::Performs(effect, _) => !self.effects.contains(&effect),
             Fact::Unbounded(_) | Fact::RowParam(_) => self.has_others,
-            other => other.can_be_handled(),
+            // A future that holds a linear value is linear itself, so it is never dropped.
+            _ => false,
         }
     }
 }
