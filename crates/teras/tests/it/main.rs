@@ -9,6 +9,7 @@ mod handlers;
 mod login;
 mod noninterference;
 mod protocol;
+mod rules;
 mod running;
 mod sanitizers;
 mod secrets;
