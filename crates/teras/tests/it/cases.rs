@@ -22,7 +22,10 @@ use std::thread;
 
 use serde_json::Value;
 
-use crate::support::{Folder, finish, repository, teras};
+use crate::support::{Finished, Folder, finish, repository, teras};
+
+/// Most of the time to check a small case goes into the library, which one process reads once.
+const CHECKED_TOGETHER: usize = 8;
 
 #[test]
 fn cases() {
@@ -37,11 +40,12 @@ fn cases() {
     cases.retain(|case| filter.split(',').any(|text| name(case).contains(text)));
     assert!(!cases.is_empty(), "no case matches `{filter}`");
 
-    let queue = Mutex::new(cases.iter());
+    let queue = Mutex::new(cases.chunks(CHECKED_TOGETHER));
     let next = || queue.lock().unwrap().next();
     let mut failures: Vec<String> = thread::scope(|scope| {
         let work = || -> Vec<String> {
-            let results = std::iter::from_fn(next).map(|case| (case, faults(case)));
+            let results =
+                std::iter::from_fn(next).flat_map(|cases| cases.iter().zip(faults(cases)));
             let failed = results.filter(|(_, faults)| !faults.is_empty());
             failed
                 .map(|(case, faults)| format!("{}\n  {}", name(case), faults.join("\n  ")))
@@ -66,7 +70,7 @@ fn the_library_checks_clean() {
 fn a_case_fails_when_its_marks_are_wrong() {
     let faults_of = |text: &str| {
         let folder = Folder::with(&[("case.teras", text)]);
-        faults(&folder.path().join("case.teras")).join("\n")
+        faults(&[folder.path().join("case.teras")]).concat().join("\n")
     };
     assert_eq!(faults_of("fn f() { nothing(); } //~ syntax|unresolved-name"), "");
     assert_eq!(faults_of("fn f() { //~* unresolved-name\n    nothing();\n}"), "");
@@ -100,11 +104,15 @@ fn sources_under(folder: &Path) -> Vec<PathBuf> {
     files.filter(|path| path.extension().is_some_and(|it| it == "teras")).collect()
 }
 
-fn faults(case: &Path) -> Vec<String> {
-    let text = std::fs::read_to_string(case).unwrap();
-    let lines: Vec<&str> = text.lines().collect();
-    let faults = check_faults(case, &lines);
-    if faults.is_empty() { run_faults(case, &lines) } else { faults }
+fn faults(cases: &[PathBuf]) -> Vec<Vec<String>> {
+    let checked = finish(teras().args(["check", "--format", "json"]).args(cases), b"");
+    let faults_of = |case: &PathBuf| {
+        let text = std::fs::read_to_string(case).unwrap();
+        let lines: Vec<&str> = text.lines().collect();
+        let faults = check_faults(case, &lines, &checked);
+        if faults.is_empty() { run_faults(case, &lines) } else { faults }
+    };
+    cases.iter().map(faults_of).collect()
 }
 
 struct Mark<'a> {
@@ -130,13 +138,12 @@ fn marks<'a>(lines: &[&'a str], sign: &str) -> Vec<Mark<'a>> {
     lines.iter().enumerate().filter_map(mark).collect()
 }
 
-fn check_faults(case: &Path, lines: &[&str]) -> Vec<String> {
-    let checked = finish(teras().args(["check", "--format", "json"]).arg(case), b"");
+fn check_faults(case: &Path, lines: &[&str], checked: &Finished) -> Vec<String> {
     let all = checked.json();
     let mut faults = Vec::new();
     for (severity, sign) in [("error", "//~"), ("warning", "//^")] {
         let marks = marks(lines, sign);
-        // The other files of a program are cases too, and carry their own marks.
+        // Other source files are cases too, and carry their own marks.
         let is_here = |it: &&Value| {
             let file = it["file"].as_str().unwrap();
             Path::new(file) == case || !file.ends_with(".teras") || file.starts_with('<')
