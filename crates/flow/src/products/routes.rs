@@ -1,19 +1,19 @@
 //! One item's graph of levels, with the places at which it meets those of other items.
 
 use rustc_hash::FxHashMap;
-use teras_hir::resolve::library_item;
 use teras_hir::signature::ParamKind;
 use teras_hir::{Db, DefId, DefKind, Site};
 use teras_ty::level::Product;
-use teras_ty::{Arg, Fold, Level, Param, TyKind, decl};
+use teras_ty::{Arg, Fold, Level, Param, Ty, TyKind, decl};
 
-use crate::build::{Builder, Constraints, implemented_item};
+use crate::build::{Builder, Constraints, Lift, implemented_item};
 use crate::effects::{Instance, Runs};
 use crate::explain;
 use crate::graph::{Excess, NodeId, Nodes, Pass};
 use crate::label::{Atom, Label, Order, mentions_param, params_of};
 use crate::reason::{Declaration, Declared};
 use crate::solve::Solution;
+use crate::usage;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Place {
@@ -26,8 +26,10 @@ pub enum Place {
     Given(DefId),
     Returned(DefId),
     Stored(DefId),
-    /// All secret cells and locks count as one, since any two may be aliases.
-    InSecretCell,
+    /// All shared state counts as one, since any two cells may be aliases.
+    Shared,
+    /// So do all channels, operations and `impl Trait` results, whose two ends share no declaration.
+    Passed,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,10 +59,7 @@ pub struct Routes {
 
 impl Place {
     pub fn is_for_sealed(self) -> bool {
-        matches!(
-            self,
-            Place::Given(_) | Place::Returned(_) | Place::Stored(_) | Place::InSecretCell
-        )
+        matches!(self, Place::Given(_) | Place::Returned(_) | Place::Stored(_) | Place::Shared)
     }
 
     pub fn describe(self, db: &dyn Db, product: Product) -> String {
@@ -83,8 +82,12 @@ impl Place {
                 format!("a value that hides it comes out of `{}`", def.name(db))
             }
             Place::Stored(def) => format!("a value that hides it is kept in `{}`", def.name(db)),
-            Place::InSecretCell => {
-                "it is put in a secret cell or lock, which may be any other".into()
+            Place::Shared => {
+                "a value that hides it is put in shared state, which may be any other".into()
+            }
+            Place::Passed => {
+                "it is passed by a channel, an effect or an `impl Trait`, which may be any other"
+                    .into()
             }
         }
     }
@@ -101,6 +104,32 @@ fn owner_of(declared: Declared) -> Option<DefId> {
     }
 }
 
+fn is_operation(db: &dyn Db, def: DefId) -> bool {
+    def.effect(db).is_some() || def.as_arm_call(db).is_some()
+}
+
+/// Where a call can leave data for, or take it from, code that the graphs do not connect with it.
+fn pool_of(db: &dyn Db, env: DefId, lift: &Lift) -> Option<Place> {
+    if lift.callee().is_some_and(|callee| is_operation(db, callee)) {
+        return Some(Place::Passed);
+    }
+    let (Runs::Body(callee, args) | Runs::Call(callee, args)) =
+        Instance::new(db, env, lift.runs?).runs
+    else {
+        return None;
+    };
+    if !callee.is_in_library(db) || callee.kind(db) != DefKind::Function {
+        return None;
+    }
+    let params = decl::fn_sig(db, callee).params.erase().substitute(&args);
+    if params.any_type(&mut |ty| teras_ty::protocol::of_channel(db, ty).is_some()) {
+        return Some(Place::Passed);
+    }
+    let mut shares =
+        |ty: Ty| matches!(ty.kind(), TyKind::Adt(adt, _) if usage::contents(db, adt).shares);
+    params.any_type(&mut shares).then_some(Place::Shared)
+}
+
 /// `None` for an item without a body. The usual graph keeps nothing of a body without labels,
 /// through which a `Secret` can still pass.
 #[salsa::tracked(returns(as_ref))]
@@ -115,6 +144,7 @@ pub fn routes_of(db: &dyn Db, def: DefId) -> Option<Routes> {
     reader.labels();
     reader.plain_positions();
     reader.calls();
+    reader.pooled_calls();
     reader.level_arguments_of_types();
     reader.releases(&solution);
     Some(reader.out)
@@ -193,6 +223,7 @@ impl Reader<'_> {
             if self.order.level_of(&label) != Level::System {
                 continue;
             }
+            self.pooled_position(node, declaration);
             if owner_of(declaration.of).is_some_and(|owner| !owner.is_in_library(db)) {
                 for place in self.with_promised(declaration.of).map(Place::Written) {
                     self.entry(place, node, site);
@@ -286,9 +317,9 @@ impl Reader<'_> {
     /// Whether the caller can see what the function puts there.
     fn can_leave_by(&self, position: Declared) -> bool {
         let Declared::Parameter(def, index) = position else { return true };
-        let mut is_shared = |ty: teras_ty::Ty| match ty.kind() {
+        let mut is_shared = |ty: Ty| match ty.kind() {
             TyKind::Ref(_, mutability, _) => mutability == teras_hir::store::Mutability::Mutable,
-            TyKind::Adt(adt, _) => crate::usage::contents(self.db, adt).shares,
+            TyKind::Adt(adt, _) => usage::contents(self.db, adt).shares,
             _ => false,
         };
         decl::fn_sig(self.db, def)
@@ -307,10 +338,6 @@ impl Reader<'_> {
             else {
                 continue;
             };
-            if Some(callee.module(db)) == library_item(db, &["secret", "cells"]) {
-                self.exit(Place::InSecretCell, lift.level, lift.site);
-                self.entry(Place::InSecretCell, lift.level, lift.site);
-            }
             if callee.is_in_library(db) || callee.kind(db) != DefKind::Function {
                 continue;
             }
@@ -319,6 +346,38 @@ impl Reader<'_> {
         }
         for &(callee, index, node, site) in &self.from.level_arguments {
             self.exit(Place::Level(callee, index), node, site);
+        }
+    }
+
+    fn pooled_position(&mut self, node: NodeId, Declaration { of, met_at }: Declaration) {
+        let db = self.db;
+        let mut is_opaque = |ty: Ty| matches!(ty.kind(), TyKind::Opaque(..));
+        let is_passed = match of {
+            _ if owner_of(of).is_some_and(|owner| is_operation(db, owner)) => true,
+            Declared::Result(def) => decl::fn_sig(db, def).result.any_type(&mut is_opaque),
+            Declared::Bound(_) => self.from.shapes.all().iter().any(|it| is_opaque(it.ty)),
+            _ => false,
+        };
+        if is_passed {
+            self.entry(Place::Passed, node, met_at);
+            // The library's bounds only hand data to a closure that is written at the call.
+            if owner_of(of).is_some_and(|owner| !owner.is_in_library(db)) {
+                self.exit(Place::Passed, node, met_at);
+            }
+        }
+    }
+
+    fn pooled_calls(&mut self) {
+        let (db, from) = (self.db, self.from);
+        for lift in &from.lifts {
+            let Some(place) = pool_of(db, self.def, lift) else {
+                continue;
+            };
+            let carried = lift.generic_args.iter().flat_map(|shape| from.shapes.nodes(*shape));
+            for node in carried.chain(lift.level_args.iter().map(|it| it.1)).chain([lift.level]) {
+                self.exit(place, node, lift.site);
+                self.entry(place, node, lift.site);
+            }
         }
     }
 
