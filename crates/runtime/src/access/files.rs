@@ -31,11 +31,13 @@ enum Operation {
     Append,
     Create,
     Delete,
+    /// For its owner alone.
+    CreatePrivate,
 }
 
 pub(super) extern "C" fn access(operation: u32, pattern: &Text, path: &Text, data: &Text) -> i32 {
-    use Operation::{Append, Create, Delete, Read, Write};
-    let operation = [Read, Write, Append, Create, Delete][operation as usize];
+    use Operation::{Append, Create, CreatePrivate, Delete, Read, Write};
+    let operation = [Read, Write, Append, Create, Delete, CreatePrivate][operation as usize];
     outcome(|| {
         let home = std::env::current_dir()?;
         let path = path.as_str();
@@ -66,7 +68,7 @@ fn perform(
     if written.ends_with('/') || written.ends_with("/.") {
         return Err(invalid("it names a folder"));
     }
-    if matches!(operation, Operation::Create | Operation::Delete) {
+    if matches!(operation, Operation::Create | Operation::CreatePrivate | Operation::Delete) {
         path = resolve(false)?;
     }
     operate(operation, home, &path, data)
@@ -79,7 +81,9 @@ fn operate(operation: Operation, home: &Path, path: &Path, data: &[u8]) -> io::R
         Operation::Read => libc::O_RDONLY,
         Operation::Write => libc::O_WRONLY | libc::O_CREAT,
         Operation::Append => libc::O_WRONLY | libc::O_CREAT | libc::O_APPEND,
-        Operation::Create => libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL,
+        Operation::Create | Operation::CreatePrivate => {
+            libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL
+        }
         Operation::Delete => {
             let name = CString::new(name.as_bytes())?;
             // SAFETY: the folder is open, and the name ends in a zero byte.
@@ -88,7 +92,9 @@ fn operate(operation: Operation, home: &Path, path: &Path, data: &[u8]) -> io::R
         }
     };
     // Opening a pipe must not wait for its other end.
-    let mut file = File::from(open_in(&folder, name, flags | libc::O_NONBLOCK | libc::O_NOCTTY)?);
+    let flags = flags | libc::O_NOFOLLOW | libc::O_NONBLOCK | libc::O_NOCTTY;
+    let mode = if operation == Operation::CreatePrivate { 0o600 } else { 0o666 };
+    let mut file = File::from(open_at(folder.as_raw_fd(), name, flags, mode)?);
     if !file.metadata()?.is_file() {
         return Err(invalid("it is not a regular file"));
     }
@@ -110,19 +116,19 @@ fn open_folder_of<'a>(home: &Path, path: &'a Path) -> io::Result<(OwnedFd, &'a O
     };
     let mut names = below.iter();
     let name = names.next_back().ok_or_else(|| invalid("it names a folder"))?;
-    let start = open_at(libc::AT_FDCWD, start.as_os_str(), PASS_THROUGH)?;
-    Ok((names.try_fold(start, |folder, name| open_in(&folder, name, PASS_THROUGH))?, name))
+    let start = open_at(libc::AT_FDCWD, start.as_os_str(), PASS_THROUGH, 0)?;
+    Ok((names.try_fold(start, |folder, name| enter(&folder, name))?, name))
 }
 
-fn open_in(folder: &OwnedFd, name: &OsStr, flags: c_int) -> io::Result<OwnedFd> {
-    open_at(folder.as_raw_fd(), name, flags | libc::O_NOFOLLOW)
+fn enter(folder: &OwnedFd, name: &OsStr) -> io::Result<OwnedFd> {
+    open_at(folder.as_raw_fd(), name, PASS_THROUGH | libc::O_NOFOLLOW, 0)
 }
 
-fn open_at(folder: c_int, name: &OsStr, flags: c_int) -> io::Result<OwnedFd> {
+fn open_at(folder: c_int, name: &OsStr, flags: c_int, mode: libc::c_uint) -> io::Result<OwnedFd> {
     let name = CString::new(name.as_bytes())?;
     // SAFETY: the name ends in a zero byte, and nothing else owns a new descriptor.
     unsafe {
-        match libc::openat(folder, name.as_ptr(), flags | libc::O_CLOEXEC, 0o666 as libc::c_uint) {
+        match libc::openat(folder, name.as_ptr(), flags | libc::O_CLOEXEC, mode) {
             ..0 => Err(io::Error::last_os_error()),
             descriptor => Ok(OwnedFd::from_raw_fd(descriptor)),
         }

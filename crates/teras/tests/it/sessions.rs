@@ -126,3 +126,17 @@ fn an_operation_out_of_turn_names_the_expected_step() {
         assert!(shown.contains(part), "{shown}");
     }
 }
+
+#[test]
+fn only_its_owner_can_read_a_saved_identity() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let source = r#"fn main(keys: FileCreateCap<"key">) -> Result<(), Error> {
+        std::session::Identity::generate().save(&keys, "key")
+    }"#;
+    let folder = Folder::with(&[("main.teras", source)]);
+    let ran = finish(teras().current_dir(folder.path()).args(["run", "main.teras"]), b"");
+    assert_eq!(ran.status, Some(0), "{ran:?}");
+    let mode = folder.path().join("key").metadata().unwrap().permissions().mode();
+    assert_eq!(mode & 0o777, 0o600);
+}
