@@ -40,7 +40,7 @@ const HOSTILE: [&str; 26] = [
 /// Whether the second text is right for the first.
 type Judge = fn(&str, &str) -> bool;
 
-const REWRITERS: [(&str, Judge); 21] = [
+const REWRITERS: [(&str, Judge); 22] = [
     ("HtmlEscape", is_markup_text),
     ("HtmlText", is_markup_text),
     ("XmlEscape", |input, out| {
@@ -84,6 +84,11 @@ const REWRITERS: [(&str, Judge); 21] = [
         !out.contains(|c| "*()\0,+=\"<>;#".contains(c))
             && out.trim_matches(' ') == out
             && hex_decoded(out, 2) == input
+    }),
+    ("TerminalEscape", |input, out| {
+        let steers =
+            |c: char| c.is_control() && c != '\t' || "\u{2028}\u{2029}\u{202e}".contains(c);
+        !out.contains(steers) && (input == out) != input.contains(steers)
     }),
     ("HeaderSanitize", |input, out| {
         let visible = |text: &str| text.replace(char::is_control, "");
