@@ -36,6 +36,15 @@ impl Store {
         self.const_blocks.binary_search_by_key(&expr, |&(block, _)| block).is_ok()
     }
 
+    pub fn collect_variables(&self, pat: PatId, variables: &mut Vec<BindingId>) {
+        if let Pat::Bind { binding, .. } = self.pats[pat] {
+            variables.push(binding);
+        }
+        for inner in self.pats[pat].subpatterns() {
+            self.collect_variables(inner, variables);
+        }
+    }
+
     /// The innermost `const { … }` around an expression.
     pub fn const_block_around(&self, expr: ExprId) -> Option<ExprId> {
         let earlier = self.const_blocks.partition_point(|&(block, _)| block < expr);
@@ -312,6 +321,23 @@ pub enum Pat {
         inner: PatId,
     },
     Or(Box<[PatId]>),
+}
+
+impl Pat {
+    pub fn subpatterns(&self) -> Vec<PatId> {
+        match self {
+            Pat::Bind { subpattern, .. } => subpattern.iter().copied().collect(),
+            Pat::Tuple { items, .. } | Pat::TupleStruct { items, .. } | Pat::Or(items) => {
+                items.to_vec()
+            }
+            Pat::Struct { fields, .. } => fields.iter().map(|field| field.1).collect(),
+            Pat::Slice { prefix, rest, suffix } => [prefix, rest.as_slice(), suffix].concat(),
+            Pat::Ref { inner, .. } => vec![*inner],
+            Pat::Missing | Pat::Wild | Pat::Literal(_) | Pat::Range { .. } | Pat::Path(_) => {
+                Vec::new()
+            }
+        }
+    }
 }
 
 /// A type, or a term of another kind: the position that holds it decides.

@@ -5,6 +5,7 @@
 //! Code with an error has the type `Error`, or lacks its entry in the table that describes it.
 
 mod autoderef;
+mod awaits;
 mod bounds;
 mod call;
 mod capabilities;
@@ -139,6 +140,15 @@ pub struct Closure {
     pub sig: FnSig,
     /// The closure's fields, in order.
     pub captures: Vec<Capture>,
+    /// For the body of a future, what else it keeps while it waits.
+    pub kept: Vec<Ty>,
+}
+
+impl Closure {
+    /// The types on which its auto traits, `Clone` and `Copy` depend.
+    pub fn contents(&self) -> impl Iterator<Item = Ty> {
+        self.captures.iter().map(|capture| capture.ty).chain(self.kept.iter().copied())
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 
 use rustc_hash::FxHashMap;
-use teras_hir::store::{BindingId, Pat, PatId};
+use teras_hir::store::{BindingId, Pat};
 use teras_hir::{Node, Site, Store};
 use teras_ty::{Ty, TyKind};
 
@@ -144,21 +144,8 @@ fn least_lengths(store: &Store) -> FxHashMap<BindingId, Vec<u64>> {
             if let Pat::Bind { binding, .. } = store.pats[inner] {
                 lengths.entry(binding).or_default().push((prefix.len() + suffix.len()) as u64);
             }
-            pending.extend(subpatterns(&store.pats[inner]));
+            pending.extend(store.pats[inner].subpatterns());
         }
     }
     lengths
-}
-
-fn subpatterns(pat: &Pat) -> Vec<PatId> {
-    match pat {
-        Pat::Bind { subpattern, .. } => subpattern.iter().copied().collect(),
-        Pat::Tuple { items, .. } | Pat::TupleStruct { items, .. } | Pat::Or(items) => {
-            items.to_vec()
-        }
-        Pat::Struct { fields, .. } => fields.iter().map(|field| field.1).collect(),
-        Pat::Slice { prefix, rest, suffix } => [prefix, rest.as_slice(), suffix].concat(),
-        Pat::Ref { inner, .. } => vec![*inner],
-        Pat::Missing | Pat::Wild | Pat::Literal(_) | Pat::Range { .. } | Pat::Path(_) => Vec::new(),
-    }
 }

@@ -1,7 +1,7 @@
 //! From written patterns to typed ones. What does not fit the scrutinee's type becomes `Broken`.
 
-use teras_hir::store::{BindingId, Expr, ExprId, Mutability, Pat, PatId};
-use teras_hir::{Code, Diagnostic, Node, Store};
+use teras_hir::store::{Expr, ExprId, Mutability, Pat, PatId};
+use teras_hir::{Code, Diagnostic, Node};
 use teras_ty::infer::Value;
 use teras_ty::{Const, Fold, Ty, TyKind};
 
@@ -31,7 +31,7 @@ fn lower_behind(cx: &Context, pat: PatId, ty: Ty, derefs: usize) -> Pattern {
     let kind = kind.unwrap_or_else(|| {
         cx.mark_broken();
         let mut variables = Vec::new();
-        collect_variables(cx.store, pat, &mut variables);
+        cx.store.collect_variables(pat, &mut variables);
         PatternKind::Broken(variables)
     });
     let written = match (ty.kind(), cx.inference.written_pat_args.get(&pat)) {
@@ -228,23 +228,4 @@ fn range_end(cx: &Context, end: ExprId, ty: Ty) -> Option<Constant> {
         PatternKind::Equal(constant) => Some(constant),
         _ => None,
     }
-}
-
-fn collect_variables(store: &Store, pat: PatId, variables: &mut Vec<BindingId>) {
-    let children: Vec<PatId> = match &store.pats[pat] {
-        Pat::Missing | Pat::Wild | Pat::Literal(_) | Pat::Range { .. } | Pat::Path(_) => return,
-        Pat::Bind { binding, subpattern } => {
-            variables.push(*binding);
-            subpattern.iter().copied().collect()
-        }
-        Pat::Tuple { items, .. } | Pat::TupleStruct { items, .. } | Pat::Or(items) => {
-            items.to_vec()
-        }
-        Pat::Struct { fields, .. } => fields.iter().map(|(_, field)| *field).collect(),
-        Pat::Slice { prefix, rest, suffix } => {
-            prefix.iter().chain(rest).chain(suffix).copied().collect()
-        }
-        Pat::Ref { inner, .. } => vec![*inner],
-    };
-    children.into_iter().for_each(|child| collect_variables(store, child, variables));
 }

@@ -104,11 +104,14 @@ impl Checker<'_> {
         self.closures.places.insert(closure, places.clone());
         self.closures.demands.extend(demand.map(|demand| (closure, demand)));
 
+        let is_future = self.store.effects.tasks.contains(&closure);
+        let kept = if is_future { self.kept_while_waiting(body) } else { Vec::new() };
         let Some(info) = self.out.closures.get_mut(&closure) else { return places };
+        info.kept = kept;
         info.kind = demand.map_or(info.kind, |demand| demand.kind.max(info.kind));
         info.captures = places.iter().map(capture).collect();
         let (kind, inputs) = (info.kind, Ty::new(TyKind::Tuple(info.sig.params)));
-        let types: Vec<Ty> = info.captures.iter().map(|capture| capture.ty).collect();
+        let types: Vec<Ty> = info.contents().collect();
         self.table.finish_closure(ClosureId { owner: self.owner, expr: closure }, kind, &types);
         for (call, callee, ty) in self.closures.calls.remove(&closure).unwrap_or_default() {
             let ty = self.table.resolve(ty);
@@ -187,7 +190,7 @@ impl Checker<'_> {
         let Some(info) = self.out.closures.get(&closure) else { return };
         let Some(required) = self.closure_kind_of(def) else {
             if !self.is_lang(def, LangItem::Sized) {
-                for ty in info.captures.iter().map(|it| it.ty).collect::<Vec<_>>() {
+                for ty in info.contents().collect::<Vec<_>>() {
                     self.table.require(implements(def, type_args(&[ty])), cause);
                 }
             }

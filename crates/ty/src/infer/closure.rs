@@ -67,7 +67,9 @@ impl Checker<'_> {
         let id = ClosureId { owner: self.owner, expr };
         self.table.declare_closure(id, sig);
         let kind = expected.kind.unwrap_or(ClosureKind::Fn);
-        self.out.closures.insert(expr, Closure { kind, sig, captures: Vec::new() });
+        self.out
+            .closures
+            .insert(expr, Closure { kind, sig, captures: Vec::new(), kept: Vec::new() });
 
         for (&(pat, _), ty) in params.iter().zip(types) {
             self.check_pat(pat, ty);

@@ -24,21 +24,6 @@ pub(super) fn positions(
     })
 }
 
-fn subpatterns(pat: &Pat) -> Vec<PatId> {
-    match pat {
-        Pat::Missing | Pat::Wild | Pat::Literal(_) | Pat::Range { .. } | Pat::Path(_) => Vec::new(),
-        Pat::Bind { subpattern, .. } => subpattern.iter().copied().collect(),
-        Pat::Tuple { items, .. } | Pat::TupleStruct { items, .. } | Pat::Or(items) => {
-            items.to_vec()
-        }
-        Pat::Struct { fields, .. } => fields.iter().map(|field| field.1).collect(),
-        Pat::Slice { prefix, rest, suffix } => {
-            prefix.iter().chain(rest).chain(suffix).copied().collect()
-        }
-        Pat::Ref { inner, .. } => vec![*inner],
-    }
-}
-
 fn fits(items: usize, rest: Option<usize>, count: usize) -> bool {
     items == count || (rest.is_some() && items < count)
 }
@@ -71,7 +56,7 @@ impl<'db> Checker<'db> {
             Pat::Bind { binding, .. } => self.store.bindings[*binding].by_ref,
             _ => None,
         };
-        let inner = subpatterns(pat).into_iter().filter_map(|it| self.explicit_borrow(it));
+        let inner = pat.subpatterns().into_iter().filter_map(|it| self.explicit_borrow(it));
         inner.chain(own).max_by_key(|&it| it == Mutability::Mutable)
     }
 
@@ -79,7 +64,7 @@ impl<'db> Checker<'db> {
         let ty = self.check_pat_kind(pat, expected, mode);
         let ty = ty.unwrap_or_else(|| {
             self.out.pat_paths.remove(&pat);
-            for inner in subpatterns(&self.store.pats[pat]) {
+            for inner in self.store.pats[pat].subpatterns() {
                 self.check_pat_in(inner, self.types.error, None);
             }
             self.silenced()

@@ -163,8 +163,8 @@ impl Table<'_> {
             Some(None) => self.assume_of_closure(goal, id, origin),
             None => {
                 let closure = infer(self.db, id.owner).closures.get(&id.expr);
-                let captures = closure.into_iter().flat_map(|closure| &closure.captures);
-                of_each(goal, captures.map(|capture| capture.ty.substitute(&args)))
+                let contents = closure.into_iter().flat_map(|closure| closure.contents());
+                of_each(goal, contents.map(|ty| ty.substitute(&args)))
             }
         }
     }
