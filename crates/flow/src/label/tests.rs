@@ -41,13 +41,14 @@ fn meet_does_not_distribute_over_join() {
 #[test]
 fn the_modular_law_holds_though_no_structural_rule_gives_it() {
     let (a, b, c) = (param(0), param(1), param(2));
-    let order = Order { assumed: vec![(a, c)] };
+    let order = Order { assumed: vec![(a, c)], ..Order::default() };
     assert!(order.is_below(meet(join(a, b), c), join(a, meet(b, c))));
 }
 
 #[test]
 fn assumptions_chain_through_many_parameters() {
-    let order = Order { assumed: (0..9).map(|n| (param(n), param(n + 1))).collect() };
+    let order =
+        Order { assumed: (0..9).map(|n| (param(n), param(n + 1))).collect(), ..Order::default() };
     assert!(order.is_below(param(0), param(9)));
     assert!(!order.is_below(param(9), param(0)));
 }
@@ -105,6 +106,6 @@ proptest! {
         // No caller can meet assumptions that contradict each other.
         prop_assume!(!allowed.is_empty());
         let expected = allowed.into_iter().all(|choice| holds(goal, choice));
-        prop_assert_eq!(Order { assumed }.is_below(goal.0, goal.1), expected);
+        prop_assert_eq!(Order { assumed, ..Order::default() }.is_below(goal.0, goal.1), expected);
     }
 }

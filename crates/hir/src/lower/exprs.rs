@@ -332,7 +332,7 @@ impl Lowerer<'_> {
             ast::BinaryOp::And => Expr::Logical { op: LogicalOp::And, left, right },
             ast::BinaryOp::Or => Expr::Logical { op: LogicalOp::Or, left, right },
             ast::BinaryOp::Plain(op) => Expr::Binary { op, left, right },
-            ast::BinaryOp::Assign(op) => Expr::Assign { op: op, target: left, value: right },
+            ast::BinaryOp::Assign(op) => Expr::Assign { op, target: left, value: right },
         };
         self.alloc_expr(lowered, range)
     }

@@ -25,7 +25,7 @@ impl Builder<'_, '_> {
     /// Follows the last read of a value that has moved away.
     pub fn vacate(&mut self, place: Place) {
         let layout = place.layout;
-        if !layout.is_zeroed && !(self.zeroes_moves && is_content(layout)) {
+        if !(layout.is_zeroed || self.zeroes_moves && is_content(layout)) {
             return;
         }
         self.wipe_place(place);

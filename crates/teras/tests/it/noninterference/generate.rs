@@ -97,7 +97,7 @@ pub fn write(body: &mut [Statement], lines: &mut Vec<String>) {
 }
 
 /// Removes the innermost statement on `line`, and tells whether there was one.
-pub fn remove(body: &mut Vec<Statement>, line: usize) -> bool {
+pub fn remove(body: &mut [Statement], line: usize) -> bool {
     let Some(index) = body.iter().position(|it| it.lines.contains(&line)) else { return false };
     let statement = &mut body[index];
     if !statement.blocks.iter_mut().any(|block| remove(block, line)) {
