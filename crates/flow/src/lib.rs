@@ -12,6 +12,7 @@ mod effects;
 mod explain;
 mod graph;
 mod hover;
+pub mod interface;
 mod label;
 mod products;
 mod reason;

@@ -333,8 +333,8 @@ pub fn of_call(db: &dyn Db, site: Site) -> Option<Vec<Entry>> {
 }
 
 impl Entry {
-    pub fn show(&self, db: &dyn Db) -> Vec<String> {
-        let effects = match &self.kind {
+    pub fn effects(&self) -> Vec<Effect> {
+        match &self.kind {
             EntryKind::Effect(effect) => vec![*effect],
             EntryKind::Write(ty, dimension, label) => {
                 vec![Effect::Write(
@@ -344,15 +344,20 @@ impl Entry {
             EntryKind::Stores => vec![Effect::Write(None)],
             EntryKind::Dynamic => DYNAMIC_EFFECTS.to_vec(),
             EntryKind::Sink => vec![Effect::Io],
-            EntryKind::Param(param) => return vec![param.name.to_string()],
-            EntryKind::Supplied => Vec::new(),
-        };
-        effects.into_iter().map(|effect| effect.display(db)).collect()
+            EntryKind::Param(_) | EntryKind::Supplied => Vec::new(),
+        }
+    }
+
+    pub fn show(&self, db: &dyn Db) -> Vec<String> {
+        match self.kind {
+            EntryKind::Param(param) => vec![param.name.to_string()],
+            _ => self.effects().into_iter().map(|effect| effect.display(db)).collect(),
+        }
     }
 }
 
 /// Leaves out the entries that only repeat another.
-fn shown(entries: &[Entry]) -> impl Iterator<Item = &Entry> {
+pub fn shown(entries: &[Entry]) -> impl Iterator<Item = &Entry> {
     let is_tainted = move |ty| {
         entries.iter().any(|entry| matches!(&entry.kind, EntryKind::Write(other, Dimension::Taint, label) if *other == ty && !label.is_empty()))
     };

@@ -7,6 +7,7 @@
 pub(crate) mod attrs;
 mod derived;
 pub(crate) mod files;
+pub(crate) mod implements;
 mod outline;
 mod queries;
 pub(crate) mod scan;

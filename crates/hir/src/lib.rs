@@ -21,6 +21,7 @@ pub use database::Database;
 pub use diagnostic::{Code, Diagnostic, FileRange, FixHint, Node, Related, Severity, Site};
 pub use ids::{Crate, Db, DefId, DefKind, File, Name};
 pub use items::Visibility;
+pub use items::implements::Implements;
 pub use items::scan::parse;
 pub use lang::{LangItem, lang_item};
 pub use manifest::MANIFEST_NAME;

@@ -6,6 +6,7 @@ mod explain;
 pub(crate) mod imports;
 pub(crate) mod known;
 mod nearby;
+mod public;
 pub(crate) mod unused;
 pub(crate) mod walk;
 
@@ -20,6 +21,7 @@ use walk::{Names, Walk};
 
 pub(crate) use explain::describe_failure;
 pub use explain::{import_path, nearest, path_error};
+pub use public::public_names;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Namespace {

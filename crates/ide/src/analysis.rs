@@ -30,6 +30,8 @@ struct Disk {
     stamps: FxHashMap<PathBuf, Stamp>,
     /// The source files directly in each folder that was searched.
     listings: FxHashMap<PathBuf, Vec<PathBuf>>,
+    /// The entries of each path that was tried as the folder of a WIT package.
+    packages: FxHashMap<PathBuf, Option<Vec<PathBuf>>>,
 }
 
 type Stamp = Option<(SystemTime, u64)>;
@@ -94,6 +96,11 @@ impl Analysis {
             has_changed |= *files != now;
             *files = now;
         }
+        for (folder, entries) in &mut self.disk().packages {
+            let now = list(folder);
+            has_changed |= *entries != now;
+            *entries = now;
+        }
         has_changed
     }
 
@@ -122,13 +129,27 @@ impl Analysis {
     }
 }
 
+impl teras_compat::Files for Analysis {
+    fn read(&self, path: &Path) -> Result<Arc<str>, Arc<str>> {
+        self.db.file_at(path).text(&self.db).clone()
+    }
+
+    fn list(&self, path: &Path) -> Option<Vec<PathBuf>> {
+        self.disk().packages.entry(path.to_owned()).or_insert_with(|| list(path)).clone()
+    }
+}
+
 pub(crate) fn is_source(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == EXTENSION)
 }
 
 fn list_sources(folder: &Path) -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut files: Vec<PathBuf> = entries.map(|e| e.path()).filter(|p| is_source(p)).collect();
-    files.sort();
-    files
+    list(folder).into_iter().flatten().filter(|path| is_source(path)).collect()
+}
+
+fn list(folder: &Path) -> Option<Vec<PathBuf>> {
+    let entries = std::fs::read_dir(folder).ok()?.flatten();
+    let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
+    paths.sort();
+    Some(paths)
 }

@@ -29,7 +29,7 @@ const STAGES: [Stage; 4] = [
 ];
 
 /// One file, as part of one program.
-type Unit = (Crate, File);
+pub(crate) type Unit = (Crate, File);
 
 impl Analysis {
     /// The errors and warnings of one file, in source order.
@@ -44,6 +44,7 @@ impl Analysis {
             db.unwind_if_revision_cancelled();
             check_item(db, def, &mut found);
         }
+        found.extend(self.check_implements(&[(krate, file)]));
         finish(db, found)
     }
 
@@ -78,6 +79,7 @@ impl Analysis {
             task.iter().for_each(|&def| check_item(db, def, &mut found));
             found
         }));
+        found.push(self.check_implements(&units));
         finish(db, found.into_iter().flatten().collect())
     }
 

@@ -41,7 +41,7 @@ pub struct Why {
 }
 
 impl Hover {
-    fn new(span: Span, code: String) -> Hover {
+    pub(crate) fn new(span: Span, code: String) -> Hover {
         Hover { span, code, facts: Vec::new(), why: Vec::new(), docs: None }
     }
 }
@@ -63,6 +63,9 @@ impl Analysis {
 
         let krate = self.crate_of(path);
         let word = Span::new(source(db, file), tree::bytes(token.text_range()));
+        if let Some(hover) = self.hover_implements(krate, &word) {
+            return Some(hover);
+        }
         let prefix = names::Prefix::at(&token);
         let by_name = || prefix.as_ref()?.hover(db, krate, word.clone());
         let by_site = || innermost(db, sites_at(db, krate, file, offset));

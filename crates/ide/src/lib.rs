@@ -4,6 +4,7 @@
 
 mod analysis;
 mod check;
+mod compat;
 mod diagnostic;
 mod fixes;
 pub mod guard;
@@ -17,6 +18,7 @@ mod tests;
 mod tree;
 
 pub use analysis::{Analysis, Buffers};
+pub use compat::Unreadable;
 pub use diagnostic::{Diagnostic, Step};
 pub use fixes::{Edit, Fix, FixRequest, Scratch};
 pub use hover::{Hover, Why};

@@ -158,7 +158,8 @@ impl LanguageServer for Handlers {
 
     async fn initialized(&self, _: InitializedParams) {
         if self.settings().can_watch_files {
-            let watchers = json!([{"globPattern": "**/*.teras"}, {"globPattern": "**/teras.toml"}]);
+            let watchers = ["**/*.teras", "**/teras.toml", "**/*.wit"]
+                .map(|glob| json!({"globPattern": glob}));
             let registration = Registration {
                 id: "sources".to_owned(),
                 method: "workspace/didChangeWatchedFiles".to_owned(),

@@ -126,7 +126,7 @@ fn end_with_parent() {
     }
 }
 
-fn absolute(path: &Path) -> Result<PathBuf, Refusal> {
+pub fn absolute(path: &Path) -> Result<PathBuf, Refusal> {
     std::path::absolute(path)
         .map(|path| normalize(&path))
         .map_err(|error| unreadable(&path.display().to_string(), &error.to_string()))
@@ -143,6 +143,6 @@ fn read_stdin() -> Result<Vec<u8>, Refusal> {
     }
 }
 
-fn unreadable(name: &str, why: &str) -> Refusal {
+pub fn unreadable(name: &str, why: &str) -> Refusal {
     Refusal(format!("cannot read `{name}`: {why}"))
 }

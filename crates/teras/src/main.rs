@@ -1,6 +1,7 @@
 //! The `teras` command.
 
 mod check;
+mod compat;
 mod inputs;
 mod output;
 mod report;
@@ -73,6 +74,9 @@ enum Command {
         #[arg(value_name = "FILE:LINE:COLUMN")]
         place: String,
     },
+    /// Tell whether one interface can replace another, with the path to each break
+    #[command(after_help = "Exit status: 0 if it can, 1 if not, 2 for a wrong call or a bad file.")]
+    Compat(compat::Options),
     /// Serve an editor over the Language Server Protocol, on standard input and output
     Lsp {
         /// Accepted for clients that pass it; there is no other transport
@@ -117,6 +121,7 @@ fn execute(command: Command) -> Outcome {
         Command::Run { file, args, test, buffers } => run::run(&file, args, test, buffers),
         Command::Test { paths, options, buffers } => test::test(&paths, &options, buffers),
         Command::Why { place } => why::why(&place),
+        Command::Compat(options) => compat::compat(&options),
         Command::Lsp { stdio: _ } => teras_lsp::serve(own_path()?, teras_library::FILES)
             .map_err(|error| Refusal(format!("cannot start the server: {error}"))),
     }

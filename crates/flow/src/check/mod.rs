@@ -17,6 +17,7 @@ mod wire;
 
 use teras_hir::{Code, Db, DefId, Diagnostic, Site};
 
+pub use self::rows::allows;
 use crate::analysis::analysis;
 use crate::label::Dimension;
 

@@ -118,6 +118,16 @@ impl Allowed<'_> {
     }
 }
 
+/// Whether a function with the effects `row` may have `effect`.
+pub fn allows(db: &dyn Db, row: &[Effect], effect: Effect) -> bool {
+    let (atoms, order) = (row.iter().copied().map(Atom::Effect).collect(), &Order::default());
+    row.contains(&effect)
+        || match effect {
+            Effect::Write(_) => row.contains(&Effect::Write(None)),
+            _ => Allowed { db, atoms, order, is_functions_own: true }.allows_effect(effect),
+        }
+}
+
 /// The first effect of the code that a `dyn` value with this row, or without one, may not have.
 pub(super) fn refusal_as_dynamic(
     db: &dyn Db,

@@ -51,6 +51,8 @@ const ATTRIBUTES: &[(&str, Form, &[K])] = &[
     ("link_name", Form::Value, FUNCTIONS),
     ("used", Form::Word, &[K::Static]),
     ("path", Form::Value, &[K::Module]),
+    ("implements", Form::Any, MODULES),
+    ("refines", Form::List, &[K::Variant]),
     ("macro_use", Form::Any, &[K::Module, K::ExternCrate, K::SourceFile]),
     ("macro_export", Form::Any, &[K::MacroRules]),
     ("crate_name", Form::Value, MODULES),
@@ -86,7 +88,7 @@ const LIBRARY_ATTRIBUTES: &[&str] = &[
 #[rustfmt::skip]
 const PLANNED_ATTRIBUTES: &[&str] = &[
     "need", "use", "grant", "revoke", "waive", "enforce", "sufficient", "necessary", "trusted",
-    "implements", "refines", "export_name",
+    "export_name",
     "no_std", "no_main", "no_implicit_prelude", "feature", "target_feature", "global_allocator",
 ];
 
@@ -157,6 +159,8 @@ fn check(meta: &Meta, owner: &SyntaxNode, is_in_library: bool) -> Option<Fault> 
             Some((Code::Syntax, odd.range, format!("`{name}` takes the names of warnings")))
         }
         "repr" => check_repr(meta, &names, owner),
+        "implements" => super::implements::check(meta),
+        "refines" => super::implements::check_refines(meta, owner),
         _ => None,
     }
 }

@@ -4,6 +4,7 @@ mod capabilities;
 mod cases;
 mod client;
 mod command;
+mod compat;
 mod features;
 mod handlers;
 mod login;
