@@ -2,13 +2,14 @@
 
 use teras_hir::{Db, DefId};
 use teras_ty::traits::variance::Variance;
-use teras_ty::{Effect, Level, List, Predicate, Row, decl};
+use teras_ty::{Effect, Fold, Level, List, OpaqueId, Predicate, Row, Ty, TyKind, decl, traits};
 
 pub use crate::check::allows;
 pub use crate::effects::is_fn_trait;
+use crate::effects::{self, Instance, Runs};
 use crate::label::{Atom, Order};
 pub use crate::row::DYNAMIC_EFFECTS;
-use crate::row::{self, EntryKind};
+use crate::row::{self, Entry, EntryKind};
 use crate::usage;
 
 /// Whether `level` is below the join of `bounds`.
@@ -22,8 +23,25 @@ pub fn rows_of(db: &dyn Db, function: DefId) -> Vec<Row> {
     if let Some(row) = decl::fn_sig(db, function).row {
         return vec![row];
     }
-    let entries = row::of_function(db, function);
-    let rows = row::shown(&entries).map(|entry| Row {
+    as_rows(&row::of_function(db, function))
+}
+
+/// The same for the code behind an `impl Trait`: its destructor and its required methods.
+pub fn rows_behind(db: &dyn Db, opaque: OpaqueId) -> Vec<Row> {
+    let owner = opaque.owner;
+    let shown = Ty::new(TyKind::Opaque(opaque, decl::generics(db, owner).identity)).erase();
+    let hidden = traits::reveal(db, owner, shown);
+    let is_required =
+        |runs: &Runs| !matches!(runs, Runs::Call(it, _) if traits::has_default(db, *it));
+    let methods = effects::hidden_code(db, hidden, shown).into_iter().filter(is_required);
+    let entries = methods
+        .chain([Runs::Drop(hidden)])
+        .flat_map(|runs| row::of_atom(db, owner, Atom::Runs(Instance::new(db, owner, runs))));
+    as_rows(&entries.collect::<Vec<_>>())
+}
+
+fn as_rows(entries: &[Entry]) -> Vec<Row> {
+    let rows = row::shown(entries).map(|entry| Row {
         effects: List::<Effect>::from_slice(&entry.effects()),
         tail: if let EntryKind::Param(param) = entry.kind { Some(param) } else { None },
     });

@@ -34,6 +34,8 @@ pub(super) struct Reader<'a> {
     pub(super) is_too_large: bool,
     /// The types and aliases that were met so far.
     pub(super) mentioned: FxHashSet<DefId>,
+    /// The types that the bounds of functions name.
+    pub(super) in_bounds: FxHashSet<DefId>,
     exported_resources: FxHashSet<ResourceId>,
     /// The exported types, each with its path. They are read last, to learn which ones are used.
     bounds: Vec<(TypeId, DefId, String)>,
@@ -58,6 +60,7 @@ impl<'a> Reader<'a> {
             resources: FxHashMap::default(),
             is_too_large: false,
             mentioned: FxHashSet::default(),
+            in_bounds: FxHashSet::default(),
             exported_resources: FxHashSet::default(),
             bounds: Vec::new(),
             open_modules: Vec::new(),
@@ -69,12 +72,18 @@ impl<'a> Reader<'a> {
             Component { imports: self.imports(), exports: self.exports(self.module, "") };
         let used = std::mem::take(&mut self.mentioned);
         for (id, def, path) in std::mem::take(&mut self.bounds) {
-            if used.contains(&def) {
+            // Bounds are compared by name, so what a name in one stands for must not change.
+            let is_fixed = self.in_bounds.contains(&def);
+            if used.contains(&def) && !is_fixed {
                 self.model.note_use(id);
-            } else {
-                let target = self.ty_with(decl::type_of(self.db, def), def, &path);
-                self.model.define(id, Type::Alias(target));
             }
+            let mut target = self.ty_with(decl::type_of(self.db, def), def, &path);
+            if self.peer.is_none() {
+                let variance = if is_fixed { Variance::Invariant } else { Variance::Covariant };
+                let parts = vec![Named::new("", (variance, target))];
+                target = self.native(Head::Word("type".to_owned()), parts, def.name(self.db));
+            }
+            self.model.define(id, Type::Alias(target));
         }
         match self.is_too_large {
             true => Err("its interface is too large to compare, or has no end".to_owned()),

@@ -2,7 +2,7 @@
 
 use teras_compat::Variance::{self, Contravariant, Covariant, Invariant};
 use teras_compat::{Function, Named, Type, TypeId};
-use teras_flow::interface::{DYNAMIC_EFFECTS, is_fn_trait, label_variance, rows_of};
+use teras_flow::interface::{DYNAMIC_EFFECTS, is_fn_trait, label_variance, rows_behind, rows_of};
 use teras_hir::signature::{self, IndexKind, ParamKind};
 use teras_hir::store::Mutability;
 use teras_hir::{DefId, DefKind};
@@ -71,7 +71,12 @@ impl Reader<'_> {
                 let dynamic = Row { effects: List::from_slice(&DYNAMIC_EFFECTS), tail: None };
                 let autos = object.auto_traits.iter().map(|&def| (def, Args::empty()));
                 let bounds: Vec<_> = object.principal.into_iter().chain(autos).collect();
-                self.object("dyn", &bounds, &object.bindings, Some(object.row.unwrap_or(dynamic)))
+                self.object(
+                    "dyn",
+                    &bounds,
+                    &object.bindings,
+                    Contract::of([object.row.unwrap_or(dynamic)]),
+                )
             }
             TyKind::Opaque(..) => self.opaque(ty),
             TyKind::Projection(assoc, args) => {
@@ -121,16 +126,19 @@ impl Reader<'_> {
             Arg::Type(ty) => self.ty(ty),
             Arg::Level(level) => self.ty(Ty::new(TyKind::Labeled(Ty::unit(), level))),
             Arg::Taint(taint) => self.ty(Ty::new(TyKind::Tainted(Ty::unit(), taint))),
-            Arg::Row(row) => {
-                let contract = Some(self.marks.add(Meaning::Contract(Contract::of(Some(row)))));
-                self.model.add(Type::Function(Function { contract, ..Function::default() }))
-            }
+            Arg::Row(row) => self.effects(Contract::of([row])),
             Arg::Const(value) => {
                 let text = value.display(self.db);
                 self.native(Head::Word(text.clone()), Vec::new(), text)
             }
             Arg::Region(_) | Arg::Erased => return None,
         })
+    }
+
+    /// A row is compared as a function that has nothing else.
+    fn effects(&mut self, contract: Contract) -> TypeId {
+        let contract = Some(self.marks.add(Meaning::Contract(contract)));
+        self.model.add(Type::Function(Function { contract, ..Function::default() }))
     }
 
     fn arguments(&mut self, args: &[Arg], variance: impl Fn(usize) -> Variance) -> Vec<Part> {
@@ -149,7 +157,7 @@ impl Reader<'_> {
         keyword: &'static str,
         bounds: &[(DefId, Args)],
         bindings: &[(DefId, Ty)],
-        row: Option<Row>,
+        effects: Contract,
     ) -> (Head, Vec<Part>) {
         let db = self.db;
         let mut parts = Vec::new();
@@ -174,10 +182,7 @@ impl Reader<'_> {
                 ty,
             ));
         }
-        parts.extend(
-            row.and_then(|row| self.argument(Arg::Row(row)))
-                .map(|ty| Named::new("", (Covariant, ty))),
-        );
+        parts.push(Named::new("", (Covariant, self.effects(effects))));
         (Head::Traits(keyword, bounds.iter().map(|bound| bound.0).collect()), parts)
     }
 
@@ -198,7 +203,14 @@ impl Reader<'_> {
                 Predicate::Outlives(..) | Predicate::Below(..) => {}
             }
         }
-        self.object("impl", &bounds, &bindings, row)
+        let inferred = || match ty.kind() {
+            TyKind::Opaque(id, args) if self.peer.is_none() => {
+                Contract::of(rows_behind(self.db, id).iter().map(|row| row.substitute(&args)))
+            }
+            _ => Contract::default(),
+        };
+        let effects = row.map_or_else(inferred, |row| Contract::of([row]));
+        self.object("impl", &bounds, &bindings, effects)
     }
 
     /// What the future of an `async fn` gives.
@@ -248,7 +260,7 @@ impl Reader<'_> {
 
     /// `args` are the function's own parameters, as `Marks::params` numbers them.
     pub(super) fn contract(
-        &self,
+        &mut self,
         def: DefId,
         written: &signature::Function,
         args: Args,
@@ -268,6 +280,14 @@ impl Reader<'_> {
             assumed: numbered(&traits::assumptions(db, def)),
             ..Contract::of(rows_of(db, def).into_iter().map(|row| row.substitute(&args)))
         };
+        for bound in &contract.bounds {
+            bound.any_type(&mut |part| {
+                if let TyKind::Adt(adt, _) = part.kind() {
+                    self.in_bounds.insert(adt);
+                }
+                false
+            });
+        }
         // Being `async` is compared by itself, and a written row need not repeat it.
         let is_waiting = |effect: &Effect| matches!(effect, Effect::Marker(MarkerEffect::Async, _));
         contract.effects.retain(|effect| !(written.is_async && is_waiting(effect)));

@@ -11,7 +11,7 @@ use super::marks::Meaning;
 use super::peer::Peer;
 
 /// Only a type that grows each time it mentions itself gets this large.
-const LARGEST_TYPE: u32 = 2_000;
+const LARGEST_TYPE: u32 = 600;
 
 impl Reader<'_> {
     pub(super) fn ty(&mut self, ty: Ty) -> TypeId {

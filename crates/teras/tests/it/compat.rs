@@ -173,7 +173,10 @@ fn what_only_teras_can_say_is_compared_too() {
         pub fn show(_text: Sanitized<String, HtmlEscape>) {}
         pub fn call(_f: fn(u8) {IO} -> u8) {}
         pub fn keep<T: Clone, level L>(x: Labeled<T, L>) -> Labeled<T, L> { x }
-        pub fn all() -> impl Iterator<Item = u8> { 0..1 }";
+        pub fn all() -> impl Iterator<Item = u8> { 0..1 }
+        pub fn later() -> impl Fn() -> bool { || true }
+        pub struct Event { pub code: i16 }
+        pub fn on(f: impl Fn(Event) {} -> Event) -> Event { f(Event { code: 0 }) }";
     let renamed = old.replace("T: Clone, level L", "'a, U, level M").replace("<T, L>", "<U, M>");
     assert_eq!(
         listed([("old.teras", old), ("new.teras", &renamed)], &["--strict"]),
@@ -190,6 +193,8 @@ fn what_only_teras_can_say_is_compared_too() {
         ("{IO} ", ""),
         ("T: Clone", "T: Copy"),
         ("Item = u8", "Item = u64"),
+        ("|| true", "|| read_line().is_some()"),
+        ("code: i16", "code: i8"),
     ];
     let new = edits.iter().fold(old.to_owned(), |text, (from, to)| text.replace(from, to));
     let found = breaks(old, &new);
@@ -206,6 +211,8 @@ fn what_only_teras_can_say_is_compared_too() {
         "export call › parameter f › effects",
         "export keep › bounds",
         "export all › result › Item",
+        "export later › result › effects",
+        "export Event › field code",
     ];
     assert_eq!(routes, expected, "{found:#?}");
 }
