@@ -27,7 +27,8 @@ use teras_hir::{Db, DefId, Site};
 use teras_ty::decl;
 
 pub use crate::check::diagnostics;
-pub use crate::effects::used_capabilities;
+pub use crate::effects::{calls, used_capabilities};
+pub use crate::explain::desugaring;
 pub use crate::hover::{Reason, ValueInfo, describe_value};
 use crate::label::Dimension;
 pub use crate::row::reasons::{describe_handler, explain_call_row, explain_row};

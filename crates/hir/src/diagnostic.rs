@@ -89,7 +89,7 @@ pub struct Related {
     pub message: String,
 }
 
-/// An expression that a fix may wrap.
+/// An expression that a fix may wrap, or a function to which it may add attributes.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum FixHint {
     Declassify {
@@ -100,6 +100,10 @@ pub enum FixHint {
     Sanitize {
         value: Site,
         sanitizer: Option<String>,
+    },
+    Attributes {
+        function: DefId,
+        attributes: String,
     },
 }
 

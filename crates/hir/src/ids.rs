@@ -54,6 +54,7 @@ pub enum DefKind {
     Trait,
     /// Its children are its operations.
     Effect,
+    Permission,
     Impl,
     /// Associated when its parent is a trait or an impl, as are `Const` and `TypeAlias`.
     Function,
@@ -76,6 +77,7 @@ impl DefKind {
             DefKind::Variant => "variant",
             DefKind::Trait => "trait",
             DefKind::Effect => "effect",
+            DefKind::Permission => "permission",
             DefKind::Impl => "impl",
             DefKind::Function => "function",
             DefKind::Const => "constant",

@@ -11,7 +11,7 @@ pub(crate) mod implements;
 mod outline;
 mod queries;
 pub(crate) mod scan;
-mod validate;
+pub(crate) mod validate;
 
 use rustc_hash::FxHashMap;
 use teras_syntax::ast;

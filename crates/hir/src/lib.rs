@@ -12,6 +12,7 @@ pub mod lang;
 mod locate;
 mod lower;
 mod manifest;
+pub mod permissions;
 mod report;
 pub mod resolve;
 pub mod signature;

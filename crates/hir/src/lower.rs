@@ -12,6 +12,7 @@ mod format;
 mod locals;
 mod macros;
 mod patterns;
+mod permissions;
 mod security;
 mod sessions;
 mod signature;

@@ -34,6 +34,7 @@ pub fn file_diagnostics(db: &dyn Db, krate: Crate, file: File) -> Vec<Diagnostic
     for (position, module) in modules_in(db, krate, file).enumerate() {
         if position == 0 {
             diagnostics.extend(syntax_errors(db, module, file));
+            diagnostics.extend(crate::permissions::misplaced_denials(db, module, file));
         }
         for scan in units_in_file(db, module).map(|unit| scan(db, unit)) {
             diagnostics.extend(scan.diagnostics.iter().cloned());
@@ -79,6 +80,7 @@ fn item_diagnostics(db: &dyn Db, item: &Item, diagnostics: &mut Vec<Diagnostic>)
         return;
     }
     diagnostics.extend(crate::signature(db, def).diagnostics.iter().cloned());
+    diagnostics.extend(crate::permissions::item_diagnostics(db, def));
     diagnostics.extend(crate::body(db, def).into_iter().flat_map(|body| body.diagnostics.clone()));
     if matches!(def.kind(db), DefKind::Trait | DefKind::Impl | DefKind::Effect) {
         let mut seen = FxHashMap::default();

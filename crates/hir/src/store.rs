@@ -29,6 +29,7 @@ pub struct Store {
     /// Each `const { … }`, with the last expression inside it. The others are numbered in between.
     pub const_blocks: Vec<(ExprId, ExprId)>,
     pub effects: crate::effects::EffectForms,
+    pub permissions: crate::permissions::PermissionForms,
 }
 
 impl Store {

@@ -18,7 +18,7 @@ const ITEMS_PER_TASK: usize = 64;
 
 type Stage = for<'db> fn(&'db dyn Db, DefId) -> &'db [teras_hir::Diagnostic];
 
-const STAGES: [Stage; 4] = [
+const STAGES: [Stage; 5] = [
     |db, def| match teras_ty::decl::item_diagnostics(db, def) {
         [] => teras_mir::declaration_diagnostics(db, def),
         found => found,
@@ -26,6 +26,7 @@ const STAGES: [Stage; 4] = [
     |db, def| &teras_ty::infer::infer(db, def).diagnostics,
     |db, def| teras_mir::diagnostics(db, def),
     |db, def| teras_flow::diagnostics(db, def),
+    |db, def| teras_permissions::diagnostics(db, def),
 ];
 
 /// One file, as part of one program.

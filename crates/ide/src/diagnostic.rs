@@ -50,6 +50,8 @@ impl Diagnostic {
                 | Code::UndeclaredEffect
                 | Code::InvalidDeclassify
                 | Code::UnhandledEffect
+                | Code::MissingPermission
+                | Code::PermissionConflict
         );
         let is_chain = is_flow && !related.is_empty();
         if is_chain && let Some(message) = label.take() {

@@ -1,6 +1,7 @@
 //! Quick fixes. Each candidate is applied to a copy of the program and checked there, and is
 //! offered only if it removes its error and adds no other.
 
+mod attributes;
 mod rows;
 mod search;
 mod wrap;

@@ -4,6 +4,7 @@ mod built_in;
 mod channels;
 mod items;
 mod names;
+mod permissions;
 
 use std::path::Path;
 
@@ -225,7 +226,13 @@ fn expression(db: &dyn Db, def: DefId, expr: ExprId, span: Span) -> Option<Hover
     let is_written = !store.desugared.contains_idx(expr);
     match &store.exprs[expr] {
         Expr::Block { .. } | Expr::Let { .. } if is_written => return None,
-        &Expr::Local(binding) => return variable(db, site, binding, span),
+        &Expr::Local(binding) => {
+            let mut hover = variable(db, site, binding, span)?;
+            if let Some(call) = call_of(store, expr) {
+                permissions::add_to_call(db, Site::expr(def, call), &mut hover);
+            }
+            return Some(hover);
+        }
         Expr::Field { base, name } => {
             let docs = field_docs(db, def, *base, expr, &span);
             let hover = typed(span)?;
@@ -237,8 +244,7 @@ fn expression(db: &dyn Db, def: DefId, expr: ExprId, span: Span) -> Option<Hover
         }
         Expr::Path(_) | Expr::Struct { .. } if is_written => {
             if let Some(item) = inference.expr_paths.get(&expr).and_then(|&v| named_item(db, v)) {
-                let is_call = |e: &Expr| matches!(e, Expr::Call { callee, .. } if *callee == expr);
-                let call = store.exprs.iter().find(|(_, e)| is_call(e)).map(|(call, _)| call);
+                let call = call_of(store, expr);
                 return Some(with_call(
                     db,
                     def,
@@ -252,6 +258,7 @@ fn expression(db: &dyn Db, def: DefId, expr: ExprId, span: Span) -> Option<Hover
     let mut hover = typed(span)?;
     if matches!(store.exprs[expr], Expr::Call { .. } | Expr::Sanitize { .. }) {
         hover.facts.extend(call_row(db, site).map(|row| (items::EFFECTS, row)));
+        permissions::add_to_call(db, site, &mut hover);
     }
     let handlers = store.effects.handlers.iter().map(|it| Site::expr(def, it.call));
     if let Some(call) =
@@ -264,6 +271,12 @@ fn expression(db: &dyn Db, def: DefId, expr: ExprId, span: Span) -> Option<Hover
     }
     let says_nothing = hover.facts.is_empty() && matches!(hover.code.as_str(), "()" | "!");
     (!says_nothing).then_some(hover)
+}
+
+/// The call whose callee is `expr`.
+fn call_of(store: &teras_hir::Store, expr: ExprId) -> Option<ExprId> {
+    let is_call = |e: &Expr| matches!(e, Expr::Call { callee, .. } if *callee == expr);
+    store.exprs.iter().find(|(_, e)| is_call(e)).map(|(call, _)| call)
 }
 
 fn call_row(db: &dyn Db, site: Site) -> Option<String> {
@@ -288,6 +301,7 @@ fn with_call(db: &dyn Db, def: DefId, call: ExprId, mut hover: Hover) -> Hover {
         hover.facts.splice(0..0, [("Value", given.code)].into_iter().chain(given.facts));
         hover.why.splice(0..0, given.why);
     }
+    permissions::add_to_call(db, site, &mut hover);
     hover
 }
 

@@ -67,7 +67,11 @@ pub fn signature_diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
         DefKind::Function => checker.function(),
         DefKind::Const | DefKind::Static => checker.global(),
         DefKind::TypeAlias => checker.alias(),
-        DefKind::Effect | DefKind::Module | DefKind::Block | DefKind::Unsupported => {}
+        DefKind::Effect
+        | DefKind::Module
+        | DefKind::Block
+        | DefKind::Permission
+        | DefKind::Unsupported => {}
     }
     checker.effects();
     checker.member();

@@ -90,6 +90,11 @@ fn resumed(db: &dyn Db, krate: Crate) -> Resumed {
     known
 }
 
+/// Whether every handler of `effect` in the program lets the body go on.
+pub fn always_resumes(db: &dyn Db, krate: Crate, effect: DefId) -> bool {
+    resumed(db, krate).effects.contains(&effect)
+}
+
 /// Why the call at `site` may never return in the program `krate`, and the code to blame.
 pub fn why_abandoned(db: &dyn Db, krate: Crate, site: Site) -> Option<(Fact, Option<Instance>)> {
     let def = site.def;

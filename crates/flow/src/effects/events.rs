@@ -48,9 +48,8 @@ fn events_of(
     }
     let mut list =
         Events { db, instance, site: None, seen: FxHashSet::default(), found: Vec::new() };
-    let is_huge = |ty: Ty| ty.size() > LARGEST_TYPE || ty.depth() > DEEPEST_TYPE;
     let args = runs.args();
-    if args.iter().filter_map(|arg| arg.as_type()).any(is_huge) {
+    if is_too_large(args) {
         list.does(Fact::TooLarge);
     } else if !args.has_error() {
         match runs {
@@ -69,6 +68,11 @@ fn events_of(
         }
     }
     list.found
+}
+
+pub(super) fn is_too_large(args: Args) -> bool {
+    let is_huge = |ty: Ty| ty.size() > LARGEST_TYPE || ty.depth() > DEEPEST_TYPE;
+    args.iter().filter_map(|arg| arg.as_type()).any(is_huge)
 }
 
 struct Events<'db> {

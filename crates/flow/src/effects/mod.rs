@@ -4,6 +4,7 @@
 //! and no others. A summary holds no sites: an edit that keeps it re-checks nothing else.
 
 mod abandoning;
+pub mod calls;
 mod capabilities;
 mod channels;
 mod events;
@@ -200,7 +201,7 @@ impl Instance {
     }
 
     /// Whether it can never lead to the user's code.
-    fn stays_in_library(self, db: &dyn Db) -> bool {
+    pub fn stays_in_library(self, db: &dyn Db) -> bool {
         let mut is_foreign = |ty: Ty| match ty.kind() {
             TyKind::Adt(def, _) | TyKind::FnDef(def, _) => !def.is_in_library(db),
             TyKind::Closure(closure, _) => !closure.owner.is_in_library(db),

@@ -245,7 +245,7 @@ fn shows_address(body: &Body, value: &Rvalue) -> Option<Action> {
     (is_pointer && target.is_integer()).then_some(Action::Does(Fact::Io))
 }
 
-fn hiding(mut hidden: Ty, mut shown: Ty) -> Option<Action> {
+pub(super) fn hiding(mut hidden: Ty, mut shown: Ty) -> Option<Action> {
     loop {
         (hidden, shown) = match (hidden.kind(), shown.kind()) {
             (_, TyKind::Dyn(_) | TyKind::FnPtr(_) | TyKind::Opaque(..)) => {

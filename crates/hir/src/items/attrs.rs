@@ -43,6 +43,18 @@ impl Meta {
         self.list.as_deref().unwrap_or_default()
     }
 
+    /// Whether it is only a name, or names with `::` between them.
+    pub fn is_path(&self) -> bool {
+        let is_name = |name: &str| {
+            let name = name.trim_start_matches("r#");
+            name.starts_with(|c: char| !c.is_ascii_digit())
+                && name.chars().all(|c| c == '_' || c.is_ascii_alphanumeric() || !c.is_ascii())
+        };
+        self.list.is_none()
+            && self.value.is_none()
+            && self.name.trim_start_matches("::").split("::").all(is_name)
+    }
+
     pub fn to_attr(&self) -> Attr {
         let arguments =
             self.value.clone().into_iter().chain(self.arguments().iter().map(Meta::text));

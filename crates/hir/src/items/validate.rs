@@ -42,6 +42,12 @@ const ATTRIBUTES: &[(&str, Form, &[K])] = &[
     ("cold", Form::Word, &[K::Function, K::ClosureExpr]),
     ("constant_time", Form::Word, FUNCTIONS),
     ("public", Form::Word, &[K::Param, K::SelfParam, K::Field]),
+    ("need", Form::List, FUNCTIONS),
+    ("use", Form::List, FUNCTIONS),
+    ("grant", Form::List, FUNCTIONS),
+    ("revoke", Form::List, FUNCTIONS),
+    ("waive", Form::List, FUNCTIONS),
+    ("enforce", Form::Word, FUNCTIONS),
     ("track_caller", Form::Word, FUNCTIONS),
     ("test", Form::Word, FUNCTIONS),
     ("ignore", Form::Any, FUNCTIONS),
@@ -87,8 +93,7 @@ const LIBRARY_ATTRIBUTES: &[&str] = &[
 
 #[rustfmt::skip]
 const PLANNED_ATTRIBUTES: &[&str] = &[
-    "need", "use", "grant", "revoke", "waive", "enforce", "sufficient", "necessary", "trusted",
-    "export_name",
+    "sufficient", "necessary", "trusted", "export_name",
     "no_std", "no_main", "no_implicit_prelude", "feature", "target_feature", "global_allocator",
 ];
 
@@ -102,7 +107,7 @@ pub(crate) fn check_attribute(attr: &ast::Attr, is_in_library: bool) -> Vec<Faul
     metas.iter().filter_map(|meta| check(meta, &owner, is_in_library)).collect()
 }
 
-fn owner_of(attr: &ast::Attr) -> Option<SyntaxNode> {
+pub(crate) fn owner_of(attr: &ast::Attr) -> Option<SyntaxNode> {
     let parent = attr.syntax().parent()?;
     if matches!(parent.kind(), K::ItemList | K::Block) { parent.parent() } else { Some(parent) }
 }
@@ -157,6 +162,11 @@ fn check(meta: &Meta, owner: &SyntaxNode, is_in_library: bool) -> Option<Fault> 
                 |it: &&Meta| it.list.is_some() || it.value.is_some() && it.name != "reason";
             let odd = meta.arguments().iter().find(is_odd)?;
             Some((Code::Syntax, odd.range, format!("`{name}` takes the names of warnings")))
+        }
+        "need" | "use" | "grant" | "revoke" | "waive" => {
+            let odd = meta.arguments().iter().find(|it| !it.is_path());
+            let odd = odd.or(names.is_empty().then_some(meta))?;
+            Some((Code::Syntax, odd.range, format!("`{name}` takes the names of permissions")))
         }
         "repr" => check_repr(meta, &names, owner),
         "implements" => super::implements::check(meta),

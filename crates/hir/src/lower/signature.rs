@@ -26,6 +26,7 @@ impl Lowerer<'_> {
         let Some(item) = ast::Item::cast(node) else { return SignatureKind::None };
         let around = item.name().map_or(item.range(), |name| name.range());
         self.generic_params(item.generics());
+        self.permissions(&item);
         for predicate in item.where_clause().iter().flat_map(ast::WhereClause::predicates) {
             self.where_predicate(&predicate);
         }

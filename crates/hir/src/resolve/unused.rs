@@ -81,7 +81,8 @@ fn paths(store: &Store) -> impl Iterator<Item = (&Path, Namespace)> {
         TypeRef::Path(path) => Some(Namespace::BOTH.map(|namespace| (path, namespace))),
         _ => None,
     });
-    in_exprs.chain(in_pats).chain(in_types.flatten())
+    let permissions = store.permissions.mentions.iter().map(|it| (&it.path, Namespace::Type));
+    in_exprs.chain(in_pats).chain(permissions).chain(in_types.flatten())
 }
 
 #[salsa::tracked]

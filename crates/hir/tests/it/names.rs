@@ -185,11 +185,11 @@ fn what_is_not_supported_is_reported_once() {
     check(
         "
         macro_rules! twice { () => {} } //~ unsupported
-        effect Log { fn info(); } //~ unsupported
+        effect Log { fn info(); }
         resource struct Vault {} //~ unsupported
         role Admin; //~ unsupported
         struct Admin;
-        #[need(lock)] fn locked() {} //~ unsupported
+        #[need(lock)] fn locked() {} //~ unresolved-name
         #[inlin] fn slip() {} //~ unresolved-name
         #[derive(Clone)] fn derived() {} //~ syntax
         #[derive(Clone, Display)] struct S; //~ unresolved-name

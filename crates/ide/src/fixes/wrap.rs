@@ -40,10 +40,9 @@ pub(super) enum Subject {
 }
 
 pub(super) fn choices(db: &dyn Db, hint: &FixHint) -> Vec<Choice> {
-    let (FixHint::Declassify { value, .. } | FixHint::Sanitize { value, .. }) = hint;
-    let Some(value) = Value::at(db, *value) else { return Vec::new() };
     match hint {
-        FixHint::Declassify { level, .. } => {
+        FixHint::Declassify { value, level } => {
+            let Some(value) = Value::at(db, *value) else { return Vec::new() };
             // No value goes straight to a level beside its own, so it must first go below both.
             let below = match level.as_str() {
                 "Public" | "Internal" | "Session" | "User" => &[][..],
@@ -52,9 +51,15 @@ pub(super) fn choices(db: &dyn Db, hint: &FixHint) -> Vec<Choice> {
             let levels = std::iter::once(level.as_str()).chain(below.iter().copied());
             levels.map(|level| declassify(db, &value, level)).collect()
         }
-        FixHint::Sanitize { sanitizer: Some(name), .. } => vec![sanitize(db, &value, name, None)],
-        FixHint::Sanitize { sanitizer: None, .. } => {
-            SANITIZERS.map(|(name, purpose)| sanitize(db, &value, name, Some(purpose))).into()
+        FixHint::Sanitize { value, sanitizer } => match (Value::at(db, *value), sanitizer) {
+            (None, _) => Vec::new(),
+            (Some(value), Some(name)) => vec![sanitize(db, &value, name, None)],
+            (Some(value), None) => {
+                SANITIZERS.map(|(name, purpose)| sanitize(db, &value, name, Some(purpose))).into()
+            }
+        },
+        FixHint::Attributes { function, attributes } => {
+            super::attributes::choice(db, *function, attributes).into_iter().collect()
         }
     }
 }

@@ -33,6 +33,7 @@ pub(super) fn item(db: &dyn Db, def: DefId, span: Span) -> Option<Hover> {
         );
         let used = guard::contain(|| teras_flow::used_capabilities(db, def)).unwrap_or_default();
         hover.facts.extend((!used.is_empty()).then(|| ("Capabilities", used.join(", "))));
+        super::permissions::add_to_function(db, def, &mut hover);
     }
     Some(hover)
 }
@@ -47,6 +48,7 @@ fn declaration(db: &dyn Db, def: DefId) -> Option<String> {
         matches!(
             node.kind(),
             SyntaxKind::EffectDecl
+                | SyntaxKind::PermissionDecl
                 | Function
                 | Struct
                 | Enum

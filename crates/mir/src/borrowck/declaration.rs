@@ -22,7 +22,7 @@ use crate::types::Types;
 pub(crate) fn check_declaration(types: &Types) -> Vec<Diagnostic> {
     let (db, def) = (types.db, types.owner);
     let is_checked = match def.kind(db) {
-        DefKind::Module | DefKind::Block | DefKind::Unsupported => false,
+        DefKind::Module | DefKind::Block | DefKind::Permission | DefKind::Unsupported => false,
         // As in Rust, a plain alias is checked where it is used.
         DefKind::TypeAlias => decl::generic_parent(db, def).is_some(),
         _ => !def.is_derived(db),

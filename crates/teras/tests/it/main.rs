@@ -9,6 +9,7 @@ mod features;
 mod handlers;
 mod login;
 mod noninterference;
+mod permissions;
 mod protocol;
 mod rules;
 mod running;

@@ -119,7 +119,9 @@ pub fn type_of(db: &dyn Db, def: DefId) -> Ty {
         DefKind::Trait => Ty::new(TyKind::Param(self_param())),
         DefKind::Impl => impl_self(db, def).value.0,
         DefKind::Const | DefKind::Static | DefKind::TypeAlias => header(db, def).value.output,
-        DefKind::Module | DefKind::Block | DefKind::Unsupported => Ty::error(),
+        DefKind::Module | DefKind::Block | DefKind::Permission | DefKind::Unsupported => {
+            Ty::error()
+        }
     }
 }
 

@@ -71,6 +71,7 @@ pub(super) fn describe_item(db: &dyn Db, def: DefId) -> &'static str {
         DefKind::Variant => "a variant",
         DefKind::Trait => "a trait",
         DefKind::Effect => "an effect",
+        DefKind::Permission => "a permission",
         DefKind::Function => "a function",
         DefKind::Const => "a constant",
         DefKind::Static => "a static",

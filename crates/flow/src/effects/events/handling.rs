@@ -1,10 +1,11 @@
 //! The events of the library functions that handlers and futures are made of.
 
 use teras_hir::{DefId, LangItem, lang_item};
-use teras_ty::{Arg, Args, Fold, MarkerEffect, Ty, TyKind, traits};
+use teras_ty::{Arg, Args, Fold, MarkerEffect, Ty, traits};
 
 use super::{Event, Events};
 use crate::effects::abandoning::held_by_task;
+use crate::effects::calls::task_of_future;
 use crate::effects::{Fact, Fence, Instance, Runs, destructor_may_write, method_of};
 
 impl Events<'_> {
@@ -61,21 +62,8 @@ impl Events<'_> {
     /// An `async` block suspends only where it waits for a future of another kind.
     fn waits_for(&mut self, future: Ty) {
         let db = self.db;
-        let mut inner = traits::reveal(db, self.instance.env, future);
-        loop {
-            inner = match inner.kind() {
-                TyKind::Ref(.., target) => target,
-                TyKind::Adt(adt, args) if let Some(&Arg::Type(first)) = args.first() => {
-                    match adt.as_lang_item(db) {
-                        Some(LangItem::AsyncBlock) => {
-                            return self.runs(Runs::Callable(first), true, false);
-                        }
-                        Some(LangItem::Box | LangItem::Pin) => first,
-                        _ => break,
-                    }
-                }
-                _ => break,
-            };
+        if let Some(task) = task_of_future(db, self.instance.env, future) {
+            return self.runs(Runs::Callable(task), true, false);
         }
         self.does(Fact::Marker(MarkerEffect::Async, Args::empty()));
         if let Some(poll) = lang_item(db, LangItem::Future).and_then(|def| method_of(db, def)) {

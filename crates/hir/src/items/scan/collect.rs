@@ -204,7 +204,7 @@ impl<'a> Collector<'a> {
             ast::Item::CapabilityDecl(_) => DefKind::Struct,
             ast::Item::SessionDecl(_) => DefKind::Struct,
             ast::Item::ProductDecl(_) => DefKind::Module,
-            ast::Item::PermissionDecl(_) => self.unsupported(item, "permissions"),
+            ast::Item::PermissionDecl(_) => DefKind::Permission,
             ast::Item::RoleDecl(_) => self.unsupported(item, "roles"),
             ast::Item::MacroRules(_) => return self.macro_rules(parent, item),
             ast::Item::ExternBlock(block) => return self.extern_block(parent, block),
