@@ -277,7 +277,7 @@ impl Reader<'_> {
             is_constant_time: def.has_attr(db, "constant_time"),
             generics: kinds.filter(|&kind| kind != ParamKind::Lifetime).collect(),
             bounds: numbered(decl::predicates(db, def)),
-            assumed: numbered(&traits::assumptions(db, def)),
+            assumed: numbered(traits::assumptions(db, def)),
             ..Contract::of(rows_of(db, def).into_iter().map(|row| row.substitute(&args)))
         };
         for bound in &contract.bounds {

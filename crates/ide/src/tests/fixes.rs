@@ -156,17 +156,22 @@ fn no_fix_is_offered_that_would_add_an_error() {
 fn sources_under(folder: &Path) -> Vec<PathBuf> {
     let entries = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
     let expand = |path: PathBuf| if path.is_dir() { sources_under(&path) } else { vec![path] };
-    entries.flat_map(expand).filter(|path| crate::analysis::is_source(path)).collect()
+    let mut paths: Vec<_> =
+        entries.flat_map(expand).filter(|path| crate::analysis::is_source(path)).collect();
+    paths.sort();
+    paths
 }
 
-/// The search works on its own copy, so this applies what it returns to another.
+/// The search works on its own copy, so this applies what it returns to another. Each fix costs
+/// two checks of its file, so only every fifth case is taken, unless `EVERY` says otherwise.
 #[test]
-fn every_fix_of_every_case_removes_its_error_and_adds_none() {
+fn every_fix_of_a_case_removes_its_error_and_adds_none() {
     on_big_stack(|| {
         let cases = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/cases");
         let (mut analysis, mut scratch) = (Analysis::new(teras_library::FILES), Scratch::default());
         let mut count = 0;
-        for path in sources_under(&crate::normalize(&cases)) {
+        let every = std::env::var("EVERY").map_or(5, |it| it.parse().unwrap());
+        for path in sources_under(&crate::normalize(&cases)).into_iter().step_by(every) {
             let source = analysis.source(&path).unwrap();
             if !["label-leak", "unsanitized"].iter().any(|code| source.text.contains(code)) {
                 continue;

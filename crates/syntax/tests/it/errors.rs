@@ -47,7 +47,7 @@ fn mistakes_in_bodies() {
         "let a = Vec<u8>::new();",
         "let a = B { c = 1 };",
         "match a { 1 -> b, _ => c }",
-        "match a { b if let C = b => 1 }",
+        "match a { b if let C = b || d => 1 }",
         "for a b {}",
         "g(\"a);",
         "g('ab c');",
