@@ -139,6 +139,13 @@ impl Checker<'_> {
 
     pub fn name_requirer(&mut self, error: Diagnostic, cause: Cause) -> Diagnostic {
         match self.reasons[cause.0 as usize].why {
+            // Nobody wrote these calls.
+            Why::Bound { def, .. }
+                if self.is_lang(def, LangItem::Handle)
+                    || self.is_lang(def, LangItem::NewHandler) =>
+            {
+                error
+            }
             Why::Bound { def, index } => {
                 let bound = match erased_predicates(self.db, def)[index] {
                     // Nobody named the parameter behind an `impl Trait` or the trait's own `Self`.

@@ -205,7 +205,7 @@ impl Checker<'_> {
         }
 
         let hints = self.argument_hints(params, call.sig.result, expect);
-        let height = self.enter_arguments(call.def);
+        let starts = self.enter_arguments(call.def);
         // Closures come last, when the other arguments have told most about their parameters.
         for closures in [false, true] {
             for (index, &arg) in call.args.iter().enumerate() {
@@ -218,7 +218,8 @@ impl Checker<'_> {
                 self.check_argument(arg, params[index], hints[index], origin);
             }
         }
-        self.leave_arguments(call.expr, height);
+        self.infer_bound_rows(call.args, starts, expect);
+        self.leave_arguments(call.expr, starts.0);
         true
     }
 

@@ -2,6 +2,7 @@
 //!
 //! A `perform` that leaves them out takes them from the nearest handler or written row that fits.
 //! An arm takes them from its own code, from the `perform`s in its body and from written rows.
+//! So does a call whose bounds have rows, from its arguments.
 
 use rustc_hash::FxHashMap;
 use teras_hir::effects::{ArmCall, Handler, OperationUse};
@@ -59,7 +60,7 @@ impl<'db> Checker<'db> {
 
     /// The owner's own rows are the outermost of the scope.
     pub fn start_effects(&mut self) {
-        if self.uses_effects() {
+        if self.uses_effects() || !self.owner.is_in_library(self.db) {
             let rows = mentioned(self.db, self.owner);
             self.effects.given = self.mention_rows(&rows.given, Args::empty());
             self.effects.scope = self.mention_rows(&rows.own, Args::empty());
@@ -72,22 +73,51 @@ impl<'db> Checker<'db> {
 
     /// Notes the written row of a function that is about to be called.
     pub fn note_callee(&mut self, def: DefId, args: Args) {
-        if self.uses_effects() && !def.is_in_library(self.db) && def.as_arm_call(self.db).is_none()
-        {
+        if !def.is_in_library(self.db) && def.as_arm_call(self.db).is_none() {
             let offers = self.mention_rows(&mentioned(self.db, def).own, args);
             self.effects.offers.extend(offers);
             self.effects.callee = Some((def, args));
         }
     }
 
-    /// Brings the rows of a callee's bounds into scope, for its arguments.
-    pub fn enter_arguments(&mut self, def: Option<DefId>) -> usize {
-        let height = self.effects.scope.len();
+    /// Brings the rows of a callee's bounds into scope, for its arguments. Gives where their parts
+    /// of the scope and of the offers start.
+    pub fn enter_arguments(&mut self, def: Option<DefId>) -> (usize, usize) {
+        let starts = (self.effects.scope.len(), self.effects.offers.len());
         if let Some((def, args)) = self.effects.callee.take().filter(|it| Some(it.0) == def) {
             let given = self.mention_rows(&mentioned(self.db, def).given, args);
             self.effects.scope.extend(given);
         }
-        height
+        starts
+    }
+
+    /// Completes the rows of a callee's bounds from what its arguments are seen to perform.
+    pub fn infer_bound_rows(&mut self, args: &[ExprId], starts: (usize, usize), expect: Expect) {
+        let wanted = self.effects.scope.get(starts.0..).unwrap_or_default().to_vec();
+        if wanted.is_empty() {
+            return;
+        }
+        let mut offers = self.effects.offers.get(starts.1..).unwrap_or_default().to_vec();
+        for arg in args {
+            if let Some(&Value::Item(def, own)) = self.out.expr_paths.get(arg) {
+                offers.extend(self.mention_rows(&mentioned(self.db, def).own, own));
+            }
+        }
+        self.solve();
+        // The type that is expected of the call comes first, and is applied only after this.
+        let is_free = expect.hint().is_none_or(|hint| self.is_unknown(hint));
+        for effect in wanted {
+            let mut fitting = offers.clone();
+            fitting.retain(|&it| self.may_unify(effect, it));
+            if !self.trial(|this| fitting.iter().all(|&it| this.unify_mentions(effect, it))) {
+                continue;
+            }
+            if is_free && self.is_open(effect) {
+                fitting.iter().for_each(|&it| _ = self.unify_mentions(effect, it));
+            }
+            fitting.extend(&self.effects.given);
+            self.effects.mentions[effect].sources = fitting;
+        }
     }
 
     pub fn leave_arguments(&mut self, call: ExprId, height: usize) {
