@@ -1,5 +1,6 @@
 //! What handlers and futures ask of a body: how its arms resume, and what a call leaves behind.
 
+use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashSet;
 use teras_hir::diagnostic::Part;
 use teras_hir::effects::ArmCall;
@@ -9,6 +10,7 @@ use teras_ty::Ty;
 
 use crate::access::AccessKind;
 use crate::body::*;
+use crate::graph::index;
 use crate::moves::Initialization;
 use crate::types::Types;
 
@@ -26,18 +28,50 @@ pub fn held_across_calls(db: &dyn Db, def: DefId, closure: Option<ExprId>) -> Ve
         .locals
         .iter()
         .filter(|(_, it)| it.kind != LocalKind::Promoted && types.needs_drop(it.ty));
-    let owners: Vec<_> = owners.map(|(local, it)| (it.ty, paths.root(local))).collect();
+    let owners: Vec<_> = owners.map(|(local, it)| (it.ty, local, paths.root(local))).collect();
+    let unmoved = if owners.iter().any(|it| it.2.is_none()) { unmoved(body) } else { Vec::new() };
     let mut found = Vec::new();
     initialization.walk(|location, access, state| {
         let block = &body.blocks[location.block];
         if access.kind == AccessKind::Write && location.index == block.statements.len() {
             let is_held = |root| state.present.contains_any_in_range(paths.subtree(root));
-            let held = owners.iter().filter(|(_, root)| root.is_none_or(is_held));
+            let held = owners.iter().filter(|&&(_, local, root)| {
+                root.map_or_else(|| unmoved[index(location.block)].contains(index(local)), is_held)
+            });
             let mut seen = FxHashSet::default();
             let held: Vec<Ty> = held.map(|it| it.0).filter(|ty| seen.insert(*ty)).collect();
             found.extend((!held.is_empty()).then_some((block.terminator.site, held)));
         }
     });
+    found
+}
+
+/// For each block, the locals that may have a value just before its last write, which for a call is
+/// that of the result. This is for an operand's temporary, which has no move path.
+fn unmoved(body: &Body) -> Vec<FixedBitSet> {
+    let mut entries = vec![FixedBitSet::with_capacity(body.locals.len()); body.blocks.len()];
+    let mut found = entries.clone();
+    entries[index(body.entry)].extend(body.params.iter().map(|&param| index(param)));
+    let (order, mut is_changed) = (body.reverse_postorder(), true);
+    while std::mem::take(&mut is_changed) {
+        for &id in &order {
+            let mut filled = entries[index(id)].clone();
+            body.blocks[id].accesses(|_, access| match access.kind {
+                AccessKind::Write => {
+                    found[index(id)].clone_from(&filled);
+                    filled.insert(index(access.local));
+                }
+                AccessKind::Move if access.projections.is_empty() => {
+                    filled.set(index(access.local), false);
+                }
+                _ => {}
+            });
+            for next in body.blocks[id].terminator.kind.successors() {
+                is_changed |= !filled.is_subset(&entries[index(next)]);
+                entries[index(next)].union_with(&filled);
+            }
+        }
+    }
     found
 }
 

@@ -101,7 +101,36 @@ impl<'db> Analysis<'db> {
             };
             start.set(index(param) as u32, value);
         }
+        if let Some(&own) = body.params.first().filter(|_| code.closure.is_some()) {
+            let ty = self.kinds.reveal(body.locals[own].ty.substitute(&code.args));
+            let first_free = FIRST_OUTER + body.params.len() as u32;
+            self.lend_captures(&mut start, (own, ty), first_free);
+        }
         self.run(code, start)
+    }
+
+    /// Follows the places that a closure borrows mutably, as if each were a parameter.
+    fn lend_captures(&self, start: &mut State, (own, ty): (Local, Ty), first_free: u32) {
+        let closure = if let TyKind::Ref(.., target) = ty.kind() { target } else { ty };
+        let mut captures = Vec::new();
+        for (ty, slot) in self.kinds.parts(closure, 0).into_iter().flatten().zip(first_free..) {
+            captures.push(match ty.kind() {
+                TyKind::Ref(_, Mutability::Mutable, target) if self.kinds.is_linear(target) => {
+                    start.set(slot, Value::Unknown);
+                    Value::reference(Location::whole(slot, target), true)
+                }
+                _ => Value::unknown(&self.kinds, ty),
+            });
+        }
+        if !captures.iter().any(|capture| matches!(capture, Value::Ref { .. })) {
+            return;
+        }
+        let mut value = Value::Parts(0, captures.into());
+        if closure != ty {
+            start.set(FIRST_OUTER, value);
+            value = Value::reference(Location::whole(FIRST_OUTER, closure), true);
+        }
+        start.set(index(own) as u32, value);
     }
 
     /// `None` for a call of itself, which is then taken at its signature.
@@ -177,6 +206,11 @@ impl Frame<'_, '_> {
             Callee::Pointer(_) => None,
         };
         let db = self.analysis.kinds.db;
+        if matches!(callee, Callee::Item { def, .. } if crate::effects::is_resume(db, *def)) {
+            // The arms may run again before this returns, and refill what they have captured.
+            let captures = state.0.get(&FIRST_OUTER).cloned().unwrap_or_default();
+            state.escape(&self.analysis.kinds, &captures);
+        }
         let is_library = code.is_some_and(|code| code.def.is_in_library(db));
         let may_run_own_code = !is_library
             || code.is_some_and(|code| code.args.iter().any(|arg| arg.as_type().is_some()));
