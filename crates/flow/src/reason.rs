@@ -43,6 +43,8 @@ pub enum Step {
     Lifted(Option<DefId>),
     /// A call may run a closure.
     RunsClosure(Option<DefId>),
+    /// A handler under a lifted call answers an operation of the caller's closure.
+    Answers(Option<DefId>),
     /// The peer of a channel decides which arm runs.
     PeerChooses,
     Declassify,

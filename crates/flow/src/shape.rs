@@ -24,7 +24,7 @@ pub struct Shape {
     pub node: Option<NodeId>,
     /// The generic arguments, elements, target, or parameters and result.
     pub parts: Parts,
-    /// For a library type, what it reaches through its mutable references.
+    /// For a library type or the future of an `async fn`, what it reaches through its mutable references.
     pub lent: Option<NodeId>,
 }
 

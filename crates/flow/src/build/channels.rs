@@ -16,8 +16,9 @@ use super::relate::Variance;
 use super::written::{Plain, Position, Subst};
 use crate::graph::{Excess, NodeId, Nodes};
 use crate::label::{Dimension, Label};
-use crate::reason::Declared;
+use crate::reason::{Declaration, Declared};
 use crate::shape::{Shape, ShapeId};
+use crate::usage::Reach;
 
 /// What keeps the unfolding of protocols finite.
 #[derive(Default)]
@@ -112,12 +113,48 @@ impl Builder<'_> {
         }
     }
 
+    /// The level of a channel that is not itself a message.
+    pub(super) fn level_of_channel(&self, shape: &Shape) -> Option<NodeId> {
+        let is_outermost = self.dimension == Dimension::Level && self.protocols.depth == 0;
+        protocol::of_channel(self.db, shape.ty).filter(|_| is_outermost)?;
+        self.out.shapes[*shape.parts.last()?].node
+    }
+
+    /// A message as a sender sees it: with its own labels, but open to all data up to `level`.
+    fn sendable(&mut self, message: ShapeId, level: NodeId) -> ShapeId {
+        let mut view = self.out.shapes[message].clone();
+        if view.ty == Ty::unit() || protocol::of_channel(self.db, view.ty).is_some() {
+            return message;
+        }
+        let declaration = Declaration { of: Declared::Expression, met_at: self.site };
+        let (graph, why) = (&mut self.out.graph, self.why);
+        view.node = view.node.map(|own| {
+            let raises = |node: NodeId| Excess::Raises(Nodes::from_slice(&[node]));
+            let excess = match graph.node(own).excess.as_deref() {
+                Some(&Excess::Error(place)) => Excess::Error(place),
+                _ => raises(own),
+            };
+            let bound = graph.written(&Label::new(), &[own, level], declaration, why, excess);
+            graph.written(&Label::new(), &[own], declaration, why, raises(bound))
+        });
+        for (index, (part, reach)) in
+            self.out.shapes.reached(self.db, message).into_iter().enumerate()
+        {
+            if reach.is_covariant() && !reach.has(Reach::RETURNED) {
+                view.parts[index] = self.sendable(part, level);
+            }
+        }
+        self.out.shapes.add(view)
+    }
+
     /// Relates the messages of two protocols, step by step. False for any other shapes.
+    /// `level` is that of the channel that has them, where one may send more than the other shows.
     pub(super) fn relate_protocols(
         &mut self,
         from: ShapeId,
         to: ShapeId,
         variance: Variance,
+        level: Option<NodeId>,
     ) -> bool {
         let is_protocol = |shape: ShapeId| Form::of(self.db, self.out.shapes[shape].ty).is_some();
         if !is_protocol(from) && !is_protocol(to) {
@@ -131,13 +168,18 @@ impl Builder<'_> {
         let mut seen = std::mem::take(&mut self.protocols.seen[slot]);
         let pairs =
             protocol::pairs(self, (from, to), &mut seen).filter(|_| self.protocols.depth < DEEPEST);
-        self.protocols.seen[slot] = seen;
+        // A channel inside a message may have the same protocol, and a lower level.
+        self.protocols.seen[slot] = if level.is_some() { Seen::default() } else { seen };
         self.out.is_too_large |= pairs.is_none();
         self.protocols.depth += 1;
         for pair in pairs.into_iter().flatten() {
             match pair.kind {
                 PairKind::Received(own, other) => self.relate(own, other, variance),
-                PairKind::Sent(own, other) => self.relate(own, other, reversed),
+                PairKind::Sent(own, other) => {
+                    let level = level.filter(|_| own != other);
+                    let own = level.map_or(own, |level| self.sendable(own, level));
+                    self.relate(own, other, reversed)
+                }
                 // Parameters, which hold no labels here, or an error that is reported.
                 PairKind::Unlike => {}
             }

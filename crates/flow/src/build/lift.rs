@@ -3,7 +3,7 @@
 use super::Builder;
 use super::bounds::Proof;
 use super::written::{Plain, Position};
-use crate::effects::Runs;
+use crate::effects::{Fact, Runs};
 use crate::graph::{NodeId, Nodes};
 use crate::label::Dimension;
 use crate::reason::{Declared, Step};
@@ -32,6 +32,8 @@ pub struct Lift {
     pub cells: Vec<Cell>,
     /// The `impl Trait` values through which it may write.
     pub opaques: Vec<Ty>,
+    /// The operations that give nothing away while only a handler's answers lift the call.
+    pub taken: Vec<Fact>,
 }
 
 impl Lift {
@@ -108,6 +110,7 @@ impl Builder<'_> {
             generic_args: Vec::new(),
             cells: Vec::new(),
             opaques: Vec::new(),
+            taken: Vec::new(),
         });
         let inner = CallState { lift: Some(index), ..CallState::default() };
         let outer = std::mem::replace(&mut self.call, inner);

@@ -1,5 +1,6 @@
 //! Turns the MIR of one item, closures included, into its constraint graph.
 
+mod answers;
 mod bounds;
 mod callables;
 mod calls;

@@ -199,6 +199,9 @@ impl Builder<'_> {
                     _ => {}
                 }
             }
+            if self.dimension == Dimension::Taint {
+                self.follow_answers(&lift, runs);
+            }
         }
     }
 

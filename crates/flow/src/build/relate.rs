@@ -54,7 +54,7 @@ impl Builder<'_> {
         variance: Variance,
         length: Variance,
     ) {
-        if from == to || self.relate_protocols(from, to, variance) {
+        if from == to || self.relate_protocols(from, to, variance, None) {
             return;
         }
         let (source, target) = (self.out.shapes[from].clone(), self.out.shapes[to].clone());
@@ -81,7 +81,11 @@ impl Builder<'_> {
                 let graph = &mut self.out.graph;
                 self.why = graph.record(Why { fixed_by: Some(holder), ..graph.why(outer) });
             }
-            self.relate_with_length(*from, to, inner, if is_pointer { variance } else { inner });
+            let level = self.level_of_channel(&source).filter(|_| inner == Variance::COVARIANT);
+            if level.is_none() || *from == to || !self.relate_protocols(*from, to, inner, level) {
+                let length = if is_pointer { variance } else { inner };
+                self.relate_with_length(*from, to, inner, length);
+            }
             self.why = outer;
         }
     }

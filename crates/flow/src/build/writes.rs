@@ -2,9 +2,10 @@
 
 use std::rc::Rc;
 
-use teras_hir::DefId;
+use teras_hir::signature::SignatureKind;
 use teras_hir::store::Mutability;
-use teras_ty::{Arg, Fold, Level, Ty, TyKind, decl, traits};
+use teras_hir::{DefId, signature};
+use teras_ty::{Arg, Args, Fold, Level, OpaqueId, Ty, TyKind, decl, traits};
 
 use super::written::{Plain, Position, Subst};
 use super::{Builder, Cell};
@@ -70,7 +71,10 @@ impl Builder<'_> {
                     self.find_writable(capture, true, found);
                 }
             }
-            TyKind::Opaque(..) if !only_by_destructors => found.opaques.push(ty),
+            TyKind::Opaque(..) if !only_by_destructors => match self.out.shapes[shape].lent {
+                Some(lent) => found.lent.push(lent),
+                None => found.opaques.push(ty),
+            },
             _ => {}
         }
         for (part, reach) in self.out.shapes.reached(self.db, shape) {
@@ -78,6 +82,20 @@ impl Builder<'_> {
                 self.find_writable(part, only_by_destructors, found);
             }
         }
+    }
+
+    /// Whether it is the future of an `async fn` that was given a mutable reference. What that
+    /// lends has the level of the call that made it, so polling it higher lifts that call too.
+    pub(super) fn is_lending_future(&self, opaque: OpaqueId, args: Args) -> bool {
+        let (db, owner) = (self.db, opaque.owner);
+        if !matches!(self.dimension, Dimension::Level | Dimension::Taint)
+            || !matches!(&signature(db, owner).kind, SignatureKind::Function(it) if it.is_async)
+        {
+            return false;
+        }
+        let sig = decl::fn_sig(db, owner);
+        matches!(sig.result.kind(), TyKind::Opaque(result, _) if result == opaque)
+            && sig.params.iter().any(|it| self.holds(it.substitute(&args), |c| c.lends, true))
     }
 
     fn find_writable_fields(&mut self, shape: ShapeId, adt: DefId, found: &mut Writable) {

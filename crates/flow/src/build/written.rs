@@ -256,6 +256,9 @@ impl Builder<'_> {
             TyKind::Adt(adt, _) if node.is_some() && lends(adt) => {
                 Some(self.plain_node(&position.through(Reach::MUTABLE)))
             }
+            TyKind::Opaque(opaque, args) if self.is_lending_future(opaque, args) => {
+                Some(self.plain_node(&position.through(Reach::MUTABLE)))
+            }
             _ => None,
         };
         self.out.shapes.add(Shape { ty, node, parts, lent })

@@ -5,7 +5,7 @@ use teras_hir::{Code, Crate, Db, DefId, Diagnostic, Site};
 use teras_mir::HeldAcross;
 
 use super::rows::explained;
-use crate::effects::{self, Action, Instance};
+use crate::effects::{self, Action, Fact, Instance};
 use crate::explain::{self, Noise};
 
 pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
@@ -61,15 +61,29 @@ fn loss(db: &dyn Db, krate: Crate, held: &HeldAcross) -> Option<Diagnostic> {
     };
     let noise = Noise { fact, under, settled: None };
     let message = "a linear value would be lost if a handler did not resume this";
-    let mut error = Diagnostic::error(Code::LinearDropped, call, message).with_help(
-        "finish with the value first, or handle the effect in a call that does not hold it",
-    );
+    let remedy = match fact {
+        Fact::Unbounded(method) => {
+            let is_closure = method.parent(db).is_some_and(|it| effects::is_fn_trait(db, it));
+            super::leaks::advice_for(db, fact).filter(|_| is_closure || !method.is_in_library(db))
+        }
+        _ => None,
+    };
+    let remedy = remedy.as_deref().unwrap_or("handle the effect in a call that does not hold it");
+    let mut error = Diagnostic::error(Code::LinearDropped, call, message)
+        .with_help(format!("finish with the value first, or {remedy}"));
     if held.declared != call {
         error = error.with_related(held.declared, format!("{} holds it", held.holder));
     }
     let step = format!("this {}", explain::noise_verb(db, &noise));
-    Some(match site == call {
+    let error = match site == call {
         true => explained(db, error, step, &noise),
         false => error.with_related(site, step),
+    };
+    Some(match effects::abandoning_handler(db, krate, def, fact) {
+        Some((handler, effect)) => {
+            let step = format!("this handler of `{}` may not resume", effect.name(db));
+            error.with_related(handler, step)
+        }
+        None => error,
     })
 }

@@ -1,4 +1,4 @@
-//! Operations that no handler takes, and handlers that do not fit what they take.
+//! Operations that no handler takes, and effects that get where their types cannot follow.
 
 use rustc_hash::FxHashSet;
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, LangItem, Site};
@@ -22,7 +22,7 @@ pub fn check(db: &dyn Db, def: DefId, found: &mut Vec<Diagnostic>) {
     }
     for (site, action) in effects::all_actions(db, def) {
         if let Action::Runs(Runs::Call(callee, args)) = action {
-            found.extend(check_handler(db, site, callee, args));
+            found.extend(check_handler_value(db, site, callee, args));
         }
     }
     let is_callees = |escape: &&Escape| {
@@ -118,40 +118,17 @@ fn arms_for(db: &dyn Db, fact: Fact) -> String {
     arms.collect::<Vec<_>>().join(", ")
 }
 
-fn check_handler(db: &dyn Db, site: Site, callee: DefId, args: Args) -> Option<Diagnostic> {
-    let types: Vec<Ty> = args.iter().filter_map(|arg| arg.as_type()).collect();
-    let code = |ty| Instance::new(db, site.def, Runs::Callable(ty));
-    let (handled, body) = match (callee.as_lang_item(db)?, &types[..]) {
-        (LangItem::Handle, &[_, body, arms]) => (Fence::of_arms(db, site.def, arms), body),
-        (LangItem::HandleWith, &[_, _, body]) => (Fence::of_value(db, site.def, body), body),
-        (LangItem::NewHandler, &[_, _, arms]) => {
-            let parts = [code(arms), Instance::new(db, site.def, Runs::Drop(arms))];
-            let (effect, noise) = parts
-                .into_iter()
-                .find_map(|it| refusal_as_dynamic(db, site.def, None, Atom::Runs(it)))?;
-            let message = format!("an arm {effect}, which a `Handler` value may not have");
-            let error = Diagnostic::error(Code::UndeclaredEffect, site, message)
-                .with_help("write the arms in the `handle` itself, where their effects are known");
-            return Some(explained(db, error, "the `Handler` is made here".to_string(), &noise));
-        }
-        _ => return None,
-    };
-    effects::summary(db, code(body)).iter().find_map(|&fact| {
-        let Fact::Performs(effect, args) = fact else { return None };
-        let own = Effect::Declared(effect, args);
-        let alike = handled
-            .effects()
-            .iter()
-            .find(|it| it.erase() == own.erase() && !handled.effects().contains(&own))?;
-        let (own, alike) = (own.display(db), alike.display(db));
-        let message = format!("this handles `{alike}`, but its body performs `{own}`");
-        let error = Diagnostic::error(Code::LabelLeak, site, message)
-            .with_help(format!("an effect's labels are invariant; write `{own}` in the handler"));
-        let noise = Noise { fact, under: Some(code(body)), settled: None };
-        let mut error = error.with_related(site, format!("the arms take `{alike}`"));
-        error.related.extend(explain::noise_steps(db, None, &noise));
-        Some(error)
-    })
+fn check_handler_value(db: &dyn Db, site: Site, callee: DefId, args: Args) -> Option<Diagnostic> {
+    callee.as_lang_item(db).filter(|item| *item == LangItem::NewHandler)?;
+    let arms = args.iter().filter_map(|arg| arg.as_type()).nth(2)?;
+    let (effect, noise) =
+        [Runs::Callable(arms), Runs::Drop(arms)].into_iter().find_map(|runs| {
+            refusal_as_dynamic(db, site.def, None, Atom::Runs(Instance::new(db, site.def, runs)))
+        })?;
+    let message = format!("an arm {effect}, which a `Handler` value may not have");
+    let error = Diagnostic::error(Code::UndeclaredEffect, site, message)
+        .with_help("write the arms in the `handle` itself, where their effects are known");
+    Some(explained(db, error, "the `Handler` is made here".to_string(), &noise))
 }
 
 /// Something that only the call which chooses a generic function's types can see.
@@ -212,7 +189,7 @@ fn escapes(db: &dyn Db, def: DefId) -> Vec<Escape> {
 }
 
 /// Printing is everywhere, and starts no thread.
-fn is_plain_library_call(db: &dyn Db, runs: Runs) -> bool {
+pub(super) fn is_plain_library_call(db: &dyn Db, runs: Runs) -> bool {
     let mut is_users = |ty: Ty| match ty.kind() {
         TyKind::Adt(adt, _) => !adt.is_in_library(db),
         kind => matches!(

@@ -264,7 +264,14 @@ impl Leaks<'_> {
         if chain.use_site != lift.site && !self.is_new([Mistake::At(chain.use_site)]) {
             return;
         }
-        let (message, step) = self.describe_lift(lift, &noise, atom, &chain);
+        let graph = &self.solved.constraints.graph;
+        let (message, step) = match path.edges.last().map(|edge| graph.why(edge.why).step) {
+            Some(Step::Answers(_)) => {
+                chain.use_site = lift.site;
+                self.describe_answer(lift, &noise, atom)
+            }
+            _ => self.describe_lift(lift, &noise, atom, &chain),
+        };
         let inside = explain::noise_steps(db, Some(self.def), &noise);
         let advice = advice_for(db, noise.fact).or_else(|| {
             super::handlers::advice(db, lift.callee()?, noise.fact, chain.value.is_some())
@@ -277,6 +284,18 @@ impl Leaks<'_> {
             diagnostic.related.extend(inside);
         }
         self.found.push(diagnostic);
+    }
+
+    fn describe_answer(&self, lift: &Lift, noise: &Noise, atom: Atom) -> (String, String) {
+        let name = match lift.kind {
+            LiftKind::Call(callee) => explain::callee_name(self.db, callee, lift.site),
+            _ => "a destructor".to_string(),
+        };
+        let (data, verb) = (self.data(atom), explain::noise_verb(self.db, noise));
+        (
+            format!("a handler can give {data} to {name}, which {verb}"),
+            format!("and {name} runs under that handler here"),
+        )
     }
 
     /// The message, and what to say at the use.
@@ -437,7 +456,7 @@ fn sanitizer_for(db: &dyn Db, value: Site) -> Option<&'static str> {
     }
 }
 
-fn advice_for(db: &dyn Db, fact: Fact) -> Option<String> {
+pub(super) fn advice_for(db: &dyn Db, fact: Fact) -> Option<String> {
     match fact {
         Fact::Unbounded(method)
             if method.parent(db).is_some_and(|owner| crate::effects::is_fn_trait(db, owner)) =>

@@ -4,6 +4,7 @@ mod abandoning;
 mod capability_rows;
 mod declarations;
 mod deferred;
+mod effect_labels;
 mod exact;
 mod handlers;
 mod hidden_rows;
@@ -56,5 +57,6 @@ pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
             abandoning::check(db, def, &mut found);
         }
     }
+    effect_labels::check(db, def, &mut found);
     found
 }

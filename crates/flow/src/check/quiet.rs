@@ -7,7 +7,9 @@ use teras_ty::{Effect, Flags, Fold, Ty, TyKind, decl, traits};
 use crate::build::{Lift, LiftKind};
 use crate::effects::{self, Action, Fact, Instance, Runs};
 use crate::explain::Noise;
+use crate::graph::Edge;
 use crate::label::{Atom, Dimension, Label, Order};
+use crate::reason::Step;
 use crate::usage;
 
 /// The label at which code in `def` runs.
@@ -25,13 +27,28 @@ impl Listener<'_> {
         if lift.callee().is_some_and(|callee| callee.as_arm_call(self.db).is_some()) {
             return (!self.stays_in_handle(lift, None)).then(|| self.plain(Fact::Resumes));
         }
-        let is_taken =
-            |fact| matches!(fact, Fact::Performs(..)) && self.stays_in_handle(lift, Some(fact));
+        let is_taken = |fact| {
+            matches!(fact, Fact::Performs(..)) && self.stays_in_handle(lift, Some(fact))
+                || lift.taken.contains(&fact) && self.has_only_answers(lift)
+        };
         let direct = lift.runs.and_then(|runs| self.hear_but(runs, Some(self.def), &is_taken));
         self.hear_pointers(lift).or(direct).or_else(|| {
             let hides = lift.opaques.iter().any(|ty| self.hides_mutable_reference(*ty, 0));
             hides.then(|| self.plain(Fact::MayMutate))
         })
+    }
+
+    /// Whether all that lifts a call comes from the handlers that take its operations.
+    fn has_only_answers(&self, lift: &Lift) -> bool {
+        let Some(solved) = crate::analysis::analysis(self.db, self.def, self.dimension) else {
+            return false;
+        };
+        let graph = &solved.constraints.graph;
+        let is_cause =
+            |edge: &&Edge| edge.to == lift.level && solved.solution.is_labeled(edge.from);
+        let causes: Vec<&Edge> = graph.edges.iter().filter(is_cause).collect();
+        causes.iter().all(|edge| matches!(graph.why(edge.why).step, Step::Answers(_)))
+            && (causes.len() == 1 || matches!(lift.runs, Some(Runs::Perform(..))))
     }
 
     /// Whether the `handle` that takes an operation, or whose arm resumes, itself runs this high.

@@ -7,7 +7,7 @@ use teras_hir::{Crate, Db, DefId, LangItem, Site};
 use teras_ty::{Args, Fold, Ty, TyKind, decl};
 
 use super::events::Event;
-use super::handlers::own_defs;
+use super::handlers::{may_coincide, own_defs};
 use super::{
     Action, Fact, Fence, Instance, Runs, actions, all_actions, facts_of_action, holds_rows,
     uses_effects,
@@ -43,7 +43,8 @@ pub fn can_be_abandoned(db: &dyn Db, def: DefId) -> bool {
 pub struct Resumed {
     /// The effects that have a handler, and none that may fail to resume.
     effects: FxHashSet<DefId>,
-    has_others: bool,
+    /// The arms of each handler that may fail to resume, with the effect.
+    failing: Vec<((DefId, ExprId), DefId)>,
 }
 
 impl Resumed {
@@ -51,7 +52,7 @@ impl Resumed {
     fn may_abandon(&self, fact: Fact) -> bool {
         match fact {
             Fact::Performs(effect, _) => !self.effects.contains(&effect),
-            Fact::Unbounded(_) | Fact::RowParam(_) => self.has_others,
+            Fact::Unbounded(_) | Fact::RowParam(_) => !self.failing.is_empty(),
             // A future that holds a linear value is linear itself, so it is never dropped.
             _ => false,
         }
@@ -70,7 +71,7 @@ fn resumes(db: &dyn Db, known: &Resumed, (def, arms): (DefId, ExprId), effect: D
 
 #[salsa::tracked]
 fn resumed(db: &dyn Db, krate: Crate) -> Resumed {
-    let mut handled = Vec::new();
+    let mut handled: Vec<((DefId, ExprId), DefId)> = Vec::new();
     for def in own_defs(db, krate) {
         let handlers =
             teras_hir::body(db, def).into_iter().flat_map(|it| &it.store.effects.handlers);
@@ -80,14 +81,32 @@ fn resumed(db: &dyn Db, krate: Crate) -> Resumed {
             handled.extend(effects.map(|effect| ((def, arms), effect)));
         }
     }
-    let mut known = Resumed { effects: handled.iter().map(|it| it.1).collect(), has_others: false };
-    while let Some(&(_, effect)) = handled.iter().find(|&&(handler, effect)| {
-        known.effects.contains(&effect) && !resumes(db, &known, handler, effect)
-    }) {
-        known.effects.remove(&effect);
-        known.has_others = true;
+    let mut known =
+        Resumed { effects: handled.iter().map(|it| it.1).collect(), failing: Vec::new() };
+    loop {
+        let failing: Vec<_> =
+            handled.extract_if(.., |it| !resumes(db, &known, it.0, it.1)).collect();
+        if failing.is_empty() {
+            return known;
+        }
+        known.effects.retain(|effect| failing.iter().all(|it| it.1 != *effect));
+        known.failing.extend(failing);
     }
-    known
+}
+
+/// A handler that may not resume code in `def` that does `fact`, with its effect.
+pub fn abandoning_handler(
+    db: &dyn Db,
+    krate: Crate,
+    def: DefId,
+    fact: Fact,
+) -> Option<(Site, DefId)> {
+    let failing = resumed(db, krate).failing.iter();
+    let &((owner, arms), effect) = failing
+        .filter(|it| !matches!(fact, Fact::Performs(effect, _) if effect != it.1))
+        .min_by_key(|&&((owner, _), _)| owner != def)?;
+    let handler = teras_hir::body(db, owner)?.store.effects.handler_of(arms)?;
+    Some((Site::expr(owner, handler.call), effect))
 }
 
 /// Whether every handler of `effect` in the program lets the body go on.
@@ -108,19 +127,25 @@ pub fn why_abandoned(db: &dyn Db, krate: Crate, site: Site) -> Option<(Fact, Opt
             let handler = forms.handler_of(closure?)?;
             return match handler.body {
                 Some(_) => why_abandoned(db, krate, Site::expr(def, handler.call)),
-                None => known.has_others.then_some((Fact::Resumes, None)),
+                None => (!known.failing.is_empty()).then_some((Fact::Resumes, None)),
             };
         }
         let may_abandon = |fact: &Fact| {
             let Fact::Performs(effect, args) = *fact else { return known.may_abandon(*fact) };
-            let takes = |arms: &ExprId| {
-                let mut own = teras_ty::effects::arms(db, def, *arms).into_iter();
-                own.any(|arm| (arm.0.effect(db), arm.1) == (Some(effect), args))
-            };
-            match forms.handlers_around(closure).map_while(|it| it.arms).find(takes) {
-                Some(arms) => !resumes(db, known, (def, arms), effect),
-                None => known.may_abandon(*fact),
+            for arms in forms.handlers_around(closure).map_while(|it| it.arms) {
+                let mut own = teras_ty::effects::arms(db, def, arms);
+                own.retain(|arm| arm.0.effect(db) == Some(effect));
+                // A generic handler takes it for some types, and leaves it to the next for others.
+                if own.iter().any(|arm| may_coincide((effect, arm.1), (effect, args)))
+                    && !resumes(db, known, (def, arms), effect)
+                {
+                    return true;
+                }
+                if own.iter().any(|arm| arm.1 == args) {
+                    return false;
+                }
             }
+            known.may_abandon(*fact)
         };
         actions(db, def, closure).iter().filter(|it| it.0 == site).find_map(|&(_, action)| {
             let under = match action {

@@ -92,6 +92,29 @@ impl Fact {
     }
 }
 
+/// Whether two effects are one for some choice of the generic parameters.
+pub fn may_coincide(a: (DefId, Args), b: (DefId, Args)) -> bool {
+    fn split(ty: Ty) -> (Ty, Vec<Ty>) {
+        let mut parts = Vec::new();
+        let head = ty.map_types(&mut |part| {
+            parts.push(part);
+            Ty::unit()
+        });
+        (head, parts)
+    }
+    fn may_equal(a: Ty, b: Ty) -> bool {
+        let is_open = |head: Ty| {
+            head.has_params() || matches!(head.kind(), TyKind::Projection(..) | TyKind::Opaque(..))
+        };
+        let ((a, own), (b, other)) = (split(a), split(b));
+        is_open(a)
+            || is_open(b)
+            || a == b && own.into_iter().zip(other).all(|(a, b)| may_equal(a, b))
+    }
+    let as_type = |(effect, args): (DefId, Args)| Ty::new(TyKind::Adt(effect, args)).erase();
+    a.0 == b.0 && (a.1.is_empty() || b.1.is_empty() || may_equal(as_type(a), as_type(b)))
+}
+
 /// What a call runs. An arm's own calls run nothing but the code around its `handle`.
 pub fn called(db: &dyn Db, def: DefId, args: Args, written: Option<Args>) -> Option<Runs> {
     match def.effect(db) {

@@ -22,12 +22,14 @@ use teras_ty::{
 };
 
 pub use self::abandoning::{
-    abandoned_inside, actions_with_cleanups, can_be_abandoned, why_abandoned,
+    abandoned_inside, abandoning_handler, actions_with_cleanups, can_be_abandoned, why_abandoned,
 };
 pub use self::capabilities::used_capabilities;
 pub use self::channels::{is_channel_effect, is_traffic};
 pub use self::events::facts_of_atom;
-pub use self::handlers::{Fence, called, facts_of_action, task_of_function, uses_effects};
+pub use self::handlers::{
+    Fence, called, facts_of_action, may_coincide, task_of_function, uses_effects,
+};
 pub use self::state::{can_reach, destructor_may_write, labels_of_tops, may_hold, settled_writes};
 pub use self::statements::{
     Action, actions, all_actions, has_row_parameter, hidden_code, holds_rows,

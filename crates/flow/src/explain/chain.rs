@@ -145,6 +145,12 @@ impl<'a> Teller<'a> {
                 self.condition = self.condition.or(Some(why.site));
                 (self.is_control, self.subject) = (true, None);
             }
+            Step::Answers(callee) => {
+                let callee = callee_name(self.db, callee, why.site);
+                let message = format!("a handler in {callee} can answer an operation with it");
+                self.say(why.site, message);
+                self.subject = None;
+            }
             Step::PeerChooses if may_say => {
                 self.say(why.site, "the peer's choice of an arm is at that level".to_string());
                 self.subject = None;
