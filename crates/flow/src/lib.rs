@@ -16,6 +16,7 @@ pub mod interface;
 mod label;
 mod products;
 mod reason;
+mod roles;
 mod row;
 mod shape;
 mod solve;
@@ -31,6 +32,7 @@ pub use crate::effects::{calls, used_capabilities};
 pub use crate::explain::desugaring;
 pub use crate::hover::{Reason, ValueInfo, describe_value};
 use crate::label::Dimension;
+pub use crate::roles::{RoleInfo, describe_call_roles, describe_roles};
 pub use crate::row::reasons::{describe_handler, explain_call_row, explain_row};
 
 /// A function's written or inferred row, such as `{IO}`.

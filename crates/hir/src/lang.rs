@@ -46,6 +46,11 @@ lang_items! {
     ControlFlow = "control_flow", PhantomData = "phantom_data", UnsafeCell = "unsafe_cell",
     ManuallyDrop = "manually_drop", NonNull = "non_null", Sanitized = "sanitized",
     Pin = "pin",
+    // Roles.
+    Role = "role", Guarded = "guarded", RoleZero = "role_zero", RoleOne = "role_one",
+    RoleNot = "role_not", RoleJoin = "role_join", RoleMeet = "role_meet",
+    RoleAmplify = "role_amplify", RoleScope = "role_scope", RoleForms = "role_forms",
+    RoleCheck = "role_check", RoleOpen = "role_open", RoleEnter = "role_enter",
     // Handlers and futures.
     Handler = "handler", Turn = "turn", Handle = "handle", HandleWith = "handle_with",
     NewHandler = "new_handler", ArmIndex = "arm_index", IsUnwinding = "is_unwinding",

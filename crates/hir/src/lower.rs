@@ -13,6 +13,7 @@ mod locals;
 mod macros;
 mod patterns;
 mod permissions;
+mod roles;
 mod security;
 mod sessions;
 mod signature;

@@ -129,6 +129,7 @@ pub enum IndexKind {
     Capability,
     Permission,
     Principal,
+    Role,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -28,6 +28,7 @@ pub struct Store {
     pub numbered_arms: FxHashSet<ExprId>,
     /// Each `const { … }`, with the last expression inside it. The others are numbered in between.
     pub const_blocks: Vec<(ExprId, ExprId)>,
+    pub roles: crate::roles::RoleForms,
     pub effects: crate::effects::EffectForms,
     pub permissions: crate::permissions::PermissionForms,
 }
@@ -380,6 +381,12 @@ pub enum TypeRef {
     Tainted(TypeId, TypeId),
     Join(TypeId, TypeId),
     Meet(TypeId, TypeId),
+    /// `!R`, of a role.
+    Complement(TypeId),
+    /// The role `0` or `1`.
+    RoleBound {
+        is_top: bool,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

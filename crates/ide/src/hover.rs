@@ -5,6 +5,7 @@ mod channels;
 mod items;
 mod names;
 mod permissions;
+mod roles;
 
 use std::path::Path;
 
@@ -260,6 +261,7 @@ fn expression(db: &dyn Db, def: DefId, expr: ExprId, span: Span) -> Option<Hover
         hover.facts.extend(call_row(db, site).map(|row| (items::EFFECTS, row)));
         permissions::add_to_call(db, site, &mut hover);
     }
+    roles::add(db, &mut hover, || teras_flow::describe_call_roles(db, site));
     let handlers = store.effects.handlers.iter().map(|it| Site::expr(def, it.call));
     if let Some(call) =
         handlers.into_iter().find(|call| !is_written && call.locate(db) == site.locate(db))
@@ -293,8 +295,10 @@ fn with_call(db: &dyn Db, def: DefId, call: ExprId, mut hover: Hover) -> Hover {
     if let Some(row) = call_row(db, site) {
         hover.facts.retain(|(name, _)| *name != items::EFFECTS);
         hover.facts.push((items::EFFECTS, row));
-        hover.why = call_reasons(db, site);
+        hover.why.retain(|why| why.label == roles::REASON);
+        hover.why.splice(0..0, call_reasons(db, site));
     }
+    roles::add(db, &mut hover, || teras_flow::describe_call_roles(db, site));
     let result = infer(db, def).expr_types.get(call);
     let result = result.filter(|ty| **ty != Ty::unit() && !matches!(ty.kind(), TyKind::FnDef(..)));
     if let Some(given) = value(db, site, result, hover.span.clone()) {

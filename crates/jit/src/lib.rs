@@ -25,6 +25,8 @@ use crate::error::Stop;
 pub struct Options<'a> {
     /// The program's arguments, without its name.
     pub arguments: &'a [String],
+    /// The role context in which it starts, if that is not `0`.
+    pub role: Option<teras_roles::Role>,
     /// Whether a panic under this site must withhold its message.
     pub withholds_panic: &'a dyn Fn(Site) -> bool,
     /// The same for the reason that a sanitizer gives.
@@ -39,7 +41,7 @@ pub struct Options<'a> {
 /// streams; a panic is reported on stderr and gives status 101. An error means that nothing ran.
 pub fn run(db: &dyn Db, entry: DefId, options: &Options) -> Result<i32, Box<Diagnostic>> {
     let at_entry = |stop: Stop| stop.at(Site::name(entry));
-    let mut program = lower::lower(db, entry)?;
+    let mut program = lower::lower(db, entry, options.role.as_ref())?;
     optimize::optimize(&mut program);
     lower::spare_leaf_arms(&mut program);
     suspend::split_functions(&mut program).map_err(at_entry)?;

@@ -12,6 +12,7 @@ mod heap;
 mod locals;
 mod numbers;
 mod process;
+pub mod roles;
 mod sanitize;
 mod stack;
 mod streams;

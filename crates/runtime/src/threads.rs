@@ -42,11 +42,12 @@ pub(crate) extern "C" fn start(
     frame: usize,
 ) -> bool {
     let Some(bounds) = Bounds::current() else { return false };
-    let origin = history(frame);
+    let (origin, role) = (history(frame), crate::roles::context());
     *lock(&RUNNING) += 1;
     let started = stack::spawn(bounds.code(), bounds.run, move || {
         RECORD.set(record);
         ORIGIN.set(origin);
+        crate::roles::set_context(role);
         entry(argument);
         count_ending();
     });

@@ -46,6 +46,9 @@ enum Command {
     Run {
         /// A file of the program, or `-` for standard input
         file: PathBuf,
+        /// The role context to start in, such as `Alice` or "Alice join Debug" [default: 0]
+        #[arg(long)]
+        role: Option<String>,
         /// Arguments for the program
         #[arg(last = true)]
         args: Vec<String>,
@@ -118,7 +121,9 @@ fn execute(command: Command) -> Outcome {
     match command {
         Command::Check { paths, format, library: false } => check::files(&paths, format),
         Command::Check { paths, format, library: true } => check::library(&paths, format),
-        Command::Run { file, args, test, buffers } => run::run(&file, args, test, buffers),
+        Command::Run { file, role, args, test, buffers } => {
+            run::run(&file, role, args, test, buffers)
+        }
         Command::Test { paths, options, buffers } => test::test(&paths, &options, buffers),
         Command::Why { place } => why::why(&place),
         Command::Compat(options) => compat::compat(&options),

@@ -8,7 +8,13 @@ use crate::inputs::Inputs;
 use crate::report::{self, Format};
 use crate::{FAILED, Outcome, Refusal, check, output};
 
-pub fn run(file: &Path, arguments: Vec<String>, test: Option<String>, buffers: bool) -> Outcome {
+pub fn run(
+    file: &Path,
+    role: Option<String>,
+    arguments: Vec<String>,
+    test: Option<String>,
+    buffers: bool,
+) -> Outcome {
     if file.is_dir() {
         return Err(Refusal(format!("`{}` is a folder; name the file to run", file.display())));
     }
@@ -28,7 +34,10 @@ pub fn run(file: &Path, arguments: Vec<String>, test: Option<String>, buffers: b
     };
 
     let db = inputs.analysis.database();
+    let role =
+        role.map(|text| teras_ty::roles::of(db, entry.function.krate(db)).algebra.parse(&text));
     let options = teras_jit::Options {
+        role: role.transpose().map_err(|why| Refusal(format!("`--role`: {why}")))?,
         arguments: &arguments,
         withholds_panic: &|site| teras_flow::withholds_panic(db, site),
         withholds_reason: &|site| teras_flow::withholds_reason(db, site),

@@ -28,6 +28,9 @@ pub struct Options {
     /// Make `--filter` match the whole name, and run that test even if it is ignored
     #[arg(long, requires = "filter")]
     exact: bool,
+    /// The role context in which each test starts [default: 0]
+    #[arg(long)]
+    role: Option<String>,
     /// Show what passing tests print too
     #[arg(long)]
     show_output: bool,
@@ -36,6 +39,7 @@ pub struct Options {
 struct Test {
     root: PathBuf,
     name: String,
+    role: Option<String>,
     title: String,
     is_ignored: bool,
     /// For `#[should_panic]`, a text that the panic must contain.
@@ -108,6 +112,7 @@ fn find_tests(inputs: &Inputs, roots: &[PathBuf], options: &Options) -> Vec<Test
                     is_ignored: found.function.has_attr(db, "ignore") && !options.exact,
                     expected_panic: expected_panic(db, &found),
                     name: found.name,
+                    role: options.role.clone(),
                 });
             }
         }
@@ -178,6 +183,7 @@ fn run_child(teras: &Path, test: &Test, buffers: &[u8]) -> io::Result<(ExitStatu
     let here = std::env::current_dir()?;
     let mut child = Command::new(teras)
         .args(["run", "--buffers", "--test", &test.name])
+        .args(test.role.iter().map(|role| format!("--role={role}")))
         .arg(
             test.root
                 .strip_prefix(&here)

@@ -29,6 +29,9 @@ use crate::{Predicate, TraitRef, Ty, decl, eval};
 pub fn item_diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     let mut diagnostics = signature_diagnostics(db, def).to_vec();
     diagnostics.extend(eval::item_diagnostics(db, def));
+    if def.is_role(db) {
+        diagnostics.extend(crate::roles::declaration_fault(db, def));
+    }
     if def.kind(db) == DefKind::Module {
         diagnostics.extend(crate::capability::product::module_fault(db, def));
     }

@@ -43,7 +43,7 @@ pub(crate) struct Notes {
 }
 
 impl<T> Lowered<T> {
-    fn new(value: T, lowering: Lowering<'_>) -> Lowered<T> {
+    pub(crate) fn new(value: T, lowering: Lowering<'_>) -> Lowered<T> {
         let Lowering { recorded: types, recorded_bounds: bounds, diagnostics, .. } = lowering;
         Lowered { value, notes: Notes { types, bounds, diagnostics } }
     }
@@ -93,6 +93,9 @@ pub(crate) fn notes(db: &dyn Db, def: DefId) -> Vec<&Notes> {
     notes.push(&lowered_predicates(db, def).notes);
     if !signature(db, def).store.effects.constraints.is_empty() {
         notes.push(&bounds::lowered_row_constraints(db, def).notes);
+    }
+    if !signature(db, def).store.roles.claims.is_empty() {
+        notes.push(&crate::roles::lowered_claims(db, def).notes);
     }
     if matches!(def.kind(db), DefKind::Trait | DefKind::TypeAlias) {
         notes.push(&lowered_implied_bounds(db, def).notes);

@@ -120,6 +120,9 @@ impl Printer<'_> {
                 self.recursions -= 1;
                 self.push(">");
             }
+            TyKind::Adt(def, _) if crate::roles::is_operator(self.db, def) => {
+                self.push(&crate::roles::written(self.db, ty).to_string());
+            }
             TyKind::Adt(def, args) => {
                 self.name(def);
                 self.args(def, &args, 0, &[]);

@@ -14,6 +14,7 @@ mod object;
 mod path;
 mod protocols;
 mod region;
+mod roles;
 mod rows;
 
 use teras_hir::diagnostic::Part;
@@ -220,6 +221,10 @@ impl<'a> Lowering<'a> {
             },
             TypeRef::Labeled(inner, level) => TyKind::Labeled(self.ty(*inner), self.level(*level)),
             TypeRef::Tainted(inner, taint) => TyKind::Tainted(self.ty(*inner), self.taint(*taint)),
+            TypeRef::Complement(_) | TypeRef::RoleBound { .. } => {
+                self.error(Code::KindMismatch, site, "expected a type, found a role");
+                TyKind::Error
+            }
             TypeRef::Join(..) | TypeRef::Meet(..) => {
                 self.error(Code::KindMismatch, site, "expected a type, found a level");
                 TyKind::Error

@@ -8,7 +8,7 @@ pub mod protocols;
 pub mod sanitizers;
 mod uses;
 
-use teras_hir::signature::IndexKind;
+use teras_hir::signature::{IndexKind, ParamKind};
 use teras_hir::store::Mutability;
 use teras_hir::{Code, DefId};
 
@@ -100,6 +100,7 @@ impl Subtyping<'_, '_> {
             | IndexKind::Permission
             | IndexKind::Principal
             | IndexKind::Product => capabilities::compare_indices(self, kind, sub, sup),
+            IndexKind::Role => crate::roles::compare(self.table.db, self.table.owner, sub, sup),
             IndexKind::Ordering => {
                 let [found, wanted] = [sub, sup].map(|ty| ty.display(self.table.db));
                 let message = format!("expected the ordering `{wanted}`, found `{found}`");
@@ -152,6 +153,14 @@ impl Subtyping<'_, '_> {
         for (position, pair) in sub.iter().zip(sup.iter()).enumerate() {
             let variance = region_variances(db, adt).get(position).copied();
             let variance = variance.unwrap_or(Variance::Invariant);
+            // The user's type may grant its role, so only a guard can be raised.
+            let variance =
+                match crate::decl::generics(db, adt).params.get(position).map(|it| it.kind) {
+                    Some(ParamKind::Index(IndexKind::Role)) if !adt.is_in_library(db) => {
+                        Variance::Invariant
+                    }
+                    _ => variance,
+                };
             let verdict = match pair {
                 (&Arg::Type(a), &Arg::Type(b)) => match uses::of_param(db, adt, position) {
                     Use::Index(kind) => {

@@ -29,6 +29,7 @@ pub fn diagnostics(db: &dyn Db, def: DefId) -> Vec<Diagnostic> {
     declarations::check(db, def, &mut found);
     wire::check(db, def, &mut found);
     orderings::check(db, def, &mut found);
+    crate::roles::check(db, def, &mut found);
     for dimension in [Dimension::Level, Dimension::Taint, Dimension::Row, Dimension::Timing] {
         let Some(solved) = analysis(db, def, dimension) else { continue };
         if solved.constraints.is_too_large {

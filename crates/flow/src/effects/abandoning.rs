@@ -251,7 +251,7 @@ pub(super) fn cleanups(
 }
 
 /// The values that a future holds while it waits.
-pub(super) fn held_by_task(db: &dyn Db, task: Ty) -> Vec<Ty> {
+pub fn held_by_task(db: &dyn Db, task: Ty) -> Vec<Ty> {
     let TyKind::Closure(id, args) = task.kind() else { return Vec::new() };
     let Some(source) = teras_hir::body(db, id.owner) else { return Vec::new() };
     let waits = |ty: Ty| matches!(ty.kind(), TyKind::Closure(it, _) if source.store.effects.waiting_bodies.contains(&it.expr));

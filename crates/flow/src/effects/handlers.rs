@@ -163,9 +163,7 @@ pub fn uses_effects(db: &dyn Db, krate: Crate) -> bool {
 }
 
 pub(super) fn own_defs(db: &dyn Db, krate: Crate) -> impl Iterator<Item = DefId> {
-    let crates =
-        krate.dependencies(db).iter().copied().chain([krate]).filter(|each| *each != db.library());
-    crates.flat_map(|each| each.defs(db)).copied().filter(|def| !def.is_derived(db))
+    krate.program_defs(db).filter(|def| !def.is_derived(db))
 }
 
 #[salsa::tracked(returns(copy))]

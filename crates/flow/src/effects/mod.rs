@@ -22,7 +22,8 @@ use teras_ty::{
 };
 
 pub use self::abandoning::{
-    abandoned_inside, abandoning_handler, actions_with_cleanups, can_be_abandoned, why_abandoned,
+    abandoned_inside, abandoning_handler, actions_with_cleanups, can_be_abandoned, held_by_task,
+    why_abandoned,
 };
 pub use self::capabilities::used_capabilities;
 pub use self::channels::{is_channel_effect, is_traffic};

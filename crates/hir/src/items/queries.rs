@@ -73,6 +73,12 @@ impl Crate {
 }
 
 impl Crate {
+    /// The items of what it depends on and then its own, without the library's.
+    pub fn program_defs(self, db: &dyn Db) -> impl Iterator<Item = DefId> {
+        let crates = self.dependencies(db).iter().copied().chain([self]);
+        crates.filter(|each| *each != db.library()).flat_map(|each| each.defs(db)).copied()
+    }
+
     /// The crate's impls of a trait, found without lowering any signature or expanding any derive.
     pub fn impls_of_trait(self, db: &dyn Db, trait_def: DefId) -> &[DefId] {
         impls_by_trait(db, self).get(&trait_def).map_or(&[], Vec::as_slice)

@@ -48,6 +48,9 @@ const ATTRIBUTES: &[(&str, Form, &[K])] = &[
     ("revoke", Form::List, FUNCTIONS),
     ("waive", Form::List, FUNCTIONS),
     ("enforce", Form::Word, FUNCTIONS),
+    ("sufficient", Form::Any, FUNCTIONS),
+    ("necessary", Form::Any, FUNCTIONS),
+    ("trusted", Form::Word, FUNCTIONS),
     ("track_caller", Form::Word, FUNCTIONS),
     ("test", Form::Word, FUNCTIONS),
     ("ignore", Form::Any, FUNCTIONS),
@@ -93,7 +96,7 @@ const LIBRARY_ATTRIBUTES: &[&str] = &[
 
 #[rustfmt::skip]
 const PLANNED_ATTRIBUTES: &[&str] = &[
-    "sufficient", "necessary", "trusted", "export_name",
+    "export_name",
     "no_std", "no_main", "no_implicit_prelude", "feature", "target_feature", "global_allocator",
 ];
 
@@ -104,7 +107,16 @@ pub(crate) fn check_attribute(attr: &ast::Attr, is_in_library: bool) -> Vec<Faul
     let mut metas = Vec::new();
     Meta::of(attr).into_iter().for_each(|meta| meta.expand(&mut metas));
     let Some(owner) = owner_of(attr) else { return Vec::new() };
-    metas.iter().filter_map(|meta| check(meta, &owner, is_in_library)).collect()
+    let misplaced_role = |meta: &Meta| {
+        let name = meta.name.as_str();
+        (matches!(name, "sufficient" | "necessary") && attr.role().is_none()).then(|| {
+            let message =
+                format!("this attribute is written `#[{name}(Role)]`, outside `cfg_attr`");
+            (Code::Syntax, meta.range, message)
+        })
+    };
+    let faults = metas.iter().map(|it| check(it, &owner, is_in_library).or(misplaced_role(it)));
+    faults.flatten().collect()
 }
 
 pub(crate) fn owner_of(attr: &ast::Attr) -> Option<SyntaxNode> {

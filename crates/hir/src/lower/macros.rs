@@ -11,6 +11,7 @@ use crate::lang::LangItem;
 use crate::lower::{Lowerer, Origin, mutability, single_spaced, statement};
 use crate::resolve::def_map::def_map;
 use crate::resolve::{known, nearest};
+use crate::roles::RoleMacro;
 use crate::store::{
     Arm, BinaryOp, Desugaring, Expr, ExprId, Literal, Mutability, Pat, Segment, UnaryOp,
 };
@@ -33,8 +34,10 @@ impl Lowerer<'_> {
     fn expand(&mut self, syntax: &ast::MacroCall) -> Option<ExprId> {
         let name = self.built_in_macro(&syntax.path()?)?;
         let origin = Origin { range: syntax.range(), construct: Desugaring::Macro(name) };
-        let takes_generics =
-            name.contains("sanitize") || matches!(name, "with_proof" | "connect" | "accept");
+        let role_macro = RoleMacro::ALL.into_iter().find(|it| it.name() == name);
+        let takes_generics = role_macro.is_some_and(|it| it != RoleMacro::Check)
+            || name.contains("sanitize")
+            || matches!(name, "with_proof" | "connect" | "accept");
         if let Some(generics) = syntax.generic_args().filter(|_| !takes_generics) {
             self.error(Code::Syntax, generics.range(), format!("`{name}!` takes no `<…>`"));
         }
@@ -88,6 +91,7 @@ impl Lowerer<'_> {
                 Some(self.call_lang(origin, LangItem::WithCap, [cap, open]))
             }
             "connect" | "accept" => self.open_channel(call, syntax.generic_args()),
+            _ if let Some(form) = role_macro => self.role_macro(form, call, syntax.generic_args()),
             "declassify" => self.declassify(call),
             "sanitize" | "try_sanitize" | "require_sanitized" => {
                 self.sanitize(call, syntax.generic_args())

@@ -18,6 +18,26 @@ fn is_timing_public(node: &SyntaxNode) -> bool {
     metas(node).iter().any(|meta| meta.name == "public")
 }
 
+fn param_kind(param: &ast::GenericParam) -> ParamKind {
+    match param.kind() {
+        GenericParamKind::Lifetime => ParamKind::Lifetime,
+        GenericParamKind::Type => ParamKind::Type,
+        GenericParamKind::Const => ParamKind::Const,
+        GenericParamKind::Level => ParamKind::Level,
+        GenericParamKind::Taint => ParamKind::Taint,
+        GenericParamKind::Sanitizer => ParamKind::Index(IndexKind::Sanitizer),
+        GenericParamKind::Effect => ParamKind::Effect,
+        GenericParamKind::Capability => ParamKind::Index(IndexKind::Capability),
+        GenericParamKind::Session => ParamKind::Index(IndexKind::Protocol),
+        GenericParamKind::Ordering => ParamKind::Index(IndexKind::Ordering),
+        GenericParamKind::Product => ParamKind::Index(IndexKind::Product),
+        GenericParamKind::Scope => ParamKind::Index(IndexKind::Scope),
+        GenericParamKind::Permission => ParamKind::Index(IndexKind::Permission),
+        GenericParamKind::Principal => ParamKind::Index(IndexKind::Principal),
+        GenericParamKind::Role => ParamKind::Index(IndexKind::Role),
+    }
+}
+
 impl Lowerer<'_> {
     pub(super) fn signature(&mut self, node: SyntaxNode) -> SignatureKind {
         if let Some(variant) = ast::Variant::cast(node.clone()) {
@@ -30,6 +50,7 @@ impl Lowerer<'_> {
         for predicate in item.where_clause().iter().flat_map(ast::WhereClause::predicates) {
             self.where_predicate(&predicate);
         }
+        self.role_claims(&item);
         match &item {
             ast::Item::Function(it) => SignatureKind::Function(self.function(it, around)),
             ast::Item::Struct(it) => self.fields(it.field_list(), None),
@@ -41,7 +62,7 @@ impl Lowerer<'_> {
                 self.fields(it.field_list(), None)
             }
             ast::Item::SessionDecl(it) => self.session(it, around),
-            ast::Item::Enum(_) => SignatureKind::Enum,
+            ast::Item::Enum(_) | ast::Item::RoleDecl(_) => SignatureKind::Enum,
             ast::Item::Trait(it) => SignatureKind::Trait {
                 supertraits: self.bounds(it.bound_list()),
                 is_unsafe: it.is_unsafe(),
@@ -205,7 +226,7 @@ impl Lowerer<'_> {
             else {
                 continue;
             };
-            let kind = self.param_kind(&param);
+            let kind = param_kind(&param);
             if let Some(first) = seen.insert(name.clone(), range) {
                 self.duplicate(&name, first, range);
             } else if name == "'static" || name == "'_" {
@@ -243,29 +264,6 @@ impl Lowerer<'_> {
                 }
             }
         }
-    }
-
-    fn param_kind(&mut self, param: &ast::GenericParam) -> ParamKind {
-        let what = match param.kind() {
-            GenericParamKind::Lifetime => return ParamKind::Lifetime,
-            GenericParamKind::Type => return ParamKind::Type,
-            GenericParamKind::Const => return ParamKind::Const,
-            GenericParamKind::Level => return ParamKind::Level,
-            GenericParamKind::Taint => return ParamKind::Taint,
-            GenericParamKind::Sanitizer => return ParamKind::Index(IndexKind::Sanitizer),
-            GenericParamKind::Effect => return ParamKind::Effect,
-            GenericParamKind::Capability => return ParamKind::Index(IndexKind::Capability),
-            GenericParamKind::Session => return ParamKind::Index(IndexKind::Protocol),
-            GenericParamKind::Ordering => return ParamKind::Index(IndexKind::Ordering),
-            GenericParamKind::Product => return ParamKind::Index(IndexKind::Product),
-            GenericParamKind::Scope => return ParamKind::Index(IndexKind::Scope),
-            GenericParamKind::Permission => return ParamKind::Index(IndexKind::Permission),
-            GenericParamKind::Principal => return ParamKind::Index(IndexKind::Principal),
-
-            GenericParamKind::Role => "roles are",
-        };
-        self.unsupported(param.range(), what);
-        ParamKind::Type
     }
 
     fn outlives(&mut self, longer: &Name, list: Option<ast::BoundList>) {

@@ -107,9 +107,8 @@ impl Lowerer<'_> {
                 self.error(Code::KindMismatch, range, "expected a type, found an effect row");
                 TypeRef::Missing
             }
-            ast::Type::NotType(_) | ast::Type::LiteralType(_) => {
-                self.unsupported_type(range, "roles are")
-            }
+            ast::Type::NotType(it) => TypeRef::Complement(self.ty_or_missing(it.ty(), range)),
+            ast::Type::LiteralType(it) => TypeRef::RoleBound { is_top: it.syntax().text() == "1" },
             ast::Type::RestrictedType(_) => self.unsupported_type(range, "restricted types are"),
             ast::Type::MacroType(it) => {
                 self.misplaced_macro(it.path(), "a type");

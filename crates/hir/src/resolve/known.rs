@@ -11,7 +11,7 @@ const SECURITY_TERMS: &str = "Labeled Tainted Combined Public Internal Session U
 /// What the specification puts in the prelude, for as long as the library lacks it.
 const PLANNED: &str = "\
     Async CapabilityUse SessionOp ProductOp \
-    Guarded AnyResource destroy";
+    AnyResource destroy";
 
 /// Parts of Rust's library that are planned, or that need an authority no program has yet.
 const PLANNED_IN_LIBRARY: &str = "fs net env process os \
@@ -21,10 +21,9 @@ pub(crate) const MACROS: &str = "print println eprint eprintln format format_arg
     matches panic todo unimplemented unreachable assert assert_eq assert_ne debug_assert \
     debug_assert_eq debug_assert_ne dbg concat stringify line column file module_path cfg \
     compile_error addr_of addr_of_mut with_cap declassify sanitize try_sanitize require_sanitized \
-    with_proof connect accept pin thread_local";
+    with_proof connect accept pin thread_local guard check with_role limit_role as_role";
 
-const PLANNED_MACROS: &str = "guard check \
-    with_role limit_role as_role include include_str include_bytes env option_env \
+const PLANNED_MACROS: &str = "include include_str include_bytes env option_env \
     asm global_asm offset_of";
 
 fn lists(list: &str, name: &str) -> bool {

@@ -187,8 +187,6 @@ fn what_is_not_supported_is_reported_once() {
         macro_rules! twice { () => {} } //~ unsupported
         effect Log { fn info(); }
         resource struct Vault {} //~ unsupported
-        role Admin; //~ unsupported
-        struct Admin;
         #[need(lock)] fn locked() {} //~ unresolved-name
         #[inlin] fn slip() {} //~ unresolved-name
         #[derive(Clone)] fn derived() {} //~ syntax
@@ -196,7 +194,6 @@ fn what_is_not_supported_is_reported_once() {
         #[lang = \"copy\"] trait Mine {} //~ unsupported
         extern \"intrinsic\" { fn transmute(); } //~ unsupported
         fn main() { twice!(); Log::info(); Vault::new(); }
-        fn guarded() { Guarded::new(1); } //~ unsupported
         ",
     );
 }

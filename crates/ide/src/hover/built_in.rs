@@ -71,6 +71,21 @@ pub(super) fn explain_macro(
              `Chan<Dual<S>, L>`. With an identity and a list of trusted keys after the listener, \
              it gives a `SecureSession` over TLS."
         }
+        "guard" if is_macro => {
+            "`guard!<R>(value)` evaluates the value and wraps it in a `Guarded`, which only `check!` \
+             opens. A closure written here may raise the context to what `R` can amplify."
+        }
+        "check" if is_macro => {
+            "`check!(guarded)` gives the value if the role context dominates its guard, and panics \
+             if not. `check!(&guarded)` lends it."
+        }
+        "with_role" if is_macro => {
+            "`with_role!<R>(e)` runs `e` with `R` joined to the role context."
+        }
+        "limit_role" if is_macro => {
+            "`limit_role!<R>(e)` runs `e` with the role context met with `R`."
+        }
+        "as_role" if is_macro => "`as_role!<R>(e)` runs `e` in exactly the role `R`.",
         _ => return found,
     };
     let hover = found.unwrap_or_else(|| Hover::new(word, format!("{}!", token.text())));

@@ -34,6 +34,7 @@ pub(super) fn item(db: &dyn Db, def: DefId, span: Span) -> Option<Hover> {
         let used = guard::contain(|| teras_flow::used_capabilities(db, def)).unwrap_or_default();
         hover.facts.extend((!used.is_empty()).then(|| ("Capabilities", used.join(", "))));
         super::permissions::add_to_function(db, def, &mut hover);
+        super::roles::add(db, &mut hover, || teras_flow::describe_roles(db, def));
     }
     Some(hover)
 }
@@ -59,7 +60,10 @@ fn declaration(db: &dyn Db, def: DefId) -> Option<String> {
                 | Const
                 | Static
                 | TypeAlias
-        ) || matches!(node.kind(), SyntaxKind::CapabilityDecl | SyntaxKind::SessionDecl)
+        ) || matches!(
+            node.kind(),
+            SyntaxKind::CapabilityDecl | SyntaxKind::RoleDecl | SyntaxKind::SessionDecl
+        )
     })?;
     // The library's private fields are no concern of its users.
     let is_private = |list: FieldList| {

@@ -49,7 +49,7 @@ fn cross_compile() -> BTreeMap<String, Vec<u32>> {
     let mut db = Database::new(teras_library::FILES);
     let file = db.set_text(Path::new("program.teras"), SOURCE);
     let main = *Crate::new(&db, file).defs(&db).iter().find(|it| it.name(&db) == "main").unwrap();
-    let mut program = crate::lower::lower(&db, main).map_err(|error| error.message).unwrap();
+    let mut program = crate::lower::lower(&db, main, None).map_err(|error| error.message).unwrap();
     crate::optimize::optimize(&mut program);
     let flags = flags().ok().unwrap();
     let isa = isa::lookup_by_name("aarch64-unknown-linux-gnu").unwrap().finish(flags).unwrap();

@@ -26,6 +26,8 @@ pub struct Builder<'c, 'db> {
     pub zeroes_moves: bool,
     requested_at: Site,
     pub(super) resumable: Option<super::handlers::Resumable>,
+    /// The role context of the code to which that returns, if contexts can differ.
+    pub outer_role: Option<Reg>,
     pub(super) calls: super::unwind::Calls,
 }
 
@@ -44,6 +46,7 @@ impl<'c, 'db> Builder<'c, 'db> {
             zeroes_moves: false,
             requested_at,
             resumable: None,
+            outer_role: None,
             calls: Default::default(),
         }
     }

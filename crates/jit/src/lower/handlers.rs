@@ -32,6 +32,7 @@ const TABLE: u32 = 8;
 const ARMS: u32 = 16;
 const ANSWER: u32 = 24;
 const PENDING: u32 = 32;
+const ROLE: u32 = 40;
 
 // How far an arm has got.
 const NOT_RESUMED: u64 = 0;
@@ -282,6 +283,7 @@ impl<'db> Builder<'_, 'db> {
         }
         let arm = Arm { operation, index, abandons, frame, performer, arguments, result, progress };
         self.resumable = Some(Resumable::Arm(Box::new(arm)));
+        self.enter_own_role(Some(frame.at(ROLE)));
         self.body_given(body, outer, Some(params))
     }
 
@@ -389,12 +391,15 @@ impl<'db> Builder<'_, 'db> {
     pub(super) fn suspend(&mut self, link: Address, returned: &[Value]) -> Value {
         let args: Values =
             [self.address_value(link)].into_iter().chain(returned.iter().copied()).collect();
-        self.note_suspension();
-        self.call_scalars(SUSPEND, Convention::Host, &args, &[POINTER])[0]
+        self.outside_own_role(|this| {
+            this.note_suspension();
+            this.call_scalars(SUSPEND, Convention::Host, &args, &[POINTER])[0]
+        })
     }
 
     /// Ends an arm or a future's body, whose value is in `result`.
     pub(super) fn finish_resumable(&mut self, resumable: &Resumable, result: Place) -> Result<()> {
+        self.leave_own_role();
         let arm = match resumable {
             Resumable::Arm(arm) => arm,
             Resumable::Task(step) => return self.finish_task(*step, result),
@@ -429,6 +434,7 @@ impl<'db> Builder<'_, 'db> {
 
     /// Returns while unwinding.
     fn leave(&mut self) {
+        self.leave_own_role();
         if let Some(Resumable::Arm(arm)) = self.resumable.clone() {
             let is_continued =
                 self.compare_to(IntCC::Equal, Value::Reg(arm.progress), CONTINUED.into());

@@ -88,6 +88,9 @@ impl Builder<'_, '_> {
                     None if let Some(values) = self.handling_intrinsic(name, ty, &scalars)? => {
                         values
                     }
+                    None if let Some(values) = self.role_intrinsic(name, types, &scalars)? => {
+                        values
+                    }
                     None => self.memory_intrinsic(name, layout, &scalars)?,
                 };
                 self.write(result, &Datum::Leaves(result.layout, values))

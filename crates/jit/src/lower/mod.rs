@@ -11,6 +11,7 @@ mod glue;
 mod handlers;
 mod intrinsics;
 mod place;
+mod roles;
 mod sharing;
 mod start;
 mod tasks;
@@ -22,6 +23,7 @@ mod zeroing;
 
 use rustc_hash::FxHashMap;
 use teras_hir::{Db, DefId, Diagnostic, LangItem, Site};
+use teras_roles::Role;
 use teras_ty::{Args, Fold, Ty, TyKind, traits};
 
 use self::builder::Builder;
@@ -98,6 +100,8 @@ struct Compiler<'db> {
     vtables: Vtables,
     handlers: handlers::Handlers,
     unwinding: unwind::Unwinding,
+    /// Whether the program modifies its role context, once that has been asked.
+    changes_role: Option<bool>,
     literals: FxHashMap<Box<[u8]>, DataId>,
     globals: FxHashMap<(DefId, Args), DataId>,
     initializers: Vec<(DataId, FunctionId)>,
@@ -108,13 +112,18 @@ struct Compiler<'db> {
     measures: FxHashMap<Ty, (u32, u32)>,
 }
 
-pub fn lower(db: &dyn Db, entry: DefId) -> std::result::Result<Program, Box<Diagnostic>> {
-    lower_with(db, entry, false)
+pub fn lower(
+    db: &dyn Db,
+    entry: DefId,
+    role: Option<&Role>,
+) -> std::result::Result<Program, Box<Diagnostic>> {
+    lower_with(db, entry, role, false)
 }
 
 fn lower_with(
     db: &dyn Db,
     entry: DefId,
+    role: Option<&Role>,
     unwinds: bool,
 ) -> std::result::Result<Program, Box<Diagnostic>> {
     let mut compiler = Compiler {
@@ -127,6 +136,7 @@ fn lower_with(
         vtables: Vtables::default(),
         handlers: handlers::Handlers::default(),
         unwinding: unwind::Unwinding { is_on: unwinds, ..Default::default() },
+        changes_role: None,
         literals: FxHashMap::default(),
         globals: FxHashMap::default(),
         initializers: Vec::new(),
@@ -137,13 +147,16 @@ fn lower_with(
     };
     let origin = Site::name(entry);
     compiler.define(RAISE, origin, |builder| builder.raise())?;
-    compiler.define(START, origin, |builder| builder.start(entry))?;
+    compiler.define(START, origin, |builder| {
+        builder.start_at_role(role);
+        builder.start(entry)
+    })?;
     let needs_names = crate::dump::is_wanted();
     // Depth first, so that an endless instantiation soon meets the limit.
     while let Some((instance, id, origin)) = compiler.pending.pop() {
         compiler.define(id, origin, |builder| builder.instance(instance))?;
         if compiler.unwinding.is_needed && !unwinds {
-            return lower_with(db, entry, true);
+            return lower_with(db, entry, role, true);
         }
         if needs_names {
             compiler.program.functions[id.index()].name = instance.name(db);
@@ -152,6 +165,7 @@ fn lower_with(
     compiler.fill_handler_tables();
     compiler.remove_idle_checks();
     compiler.call_initializers();
+    compiler.remove_passing_checks(role).map_err(|stop| stop.at(origin))?;
     if compiler.layouts.any_is_zeroed() {
         zeroing::wipe_freed_blocks(&mut compiler.program);
     }

@@ -28,6 +28,7 @@ impl Builder<'_, '_> {
         let layout = self.layout(closure)?;
         let captures = self.read(Place::at(address, layout), true)?;
         self.resumable = Some(Resumable::Task(step));
+        self.enter_own_role(None);
         self.body_given(body, outer, Some(vec![captures]))
     }
 

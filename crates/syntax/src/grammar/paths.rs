@@ -75,9 +75,13 @@ fn arguments(p: &mut Parser, mode: Mode) {
     } else if mode == Mode::Type
         && (p.at(K::LParen) || p.at(K::ColonColon) && p.nth(1) == K::LParen)
     {
+        let takes_role = p.previous_text() == "amplify";
         p.eat(K::ColonColon);
         let marker = p.start();
-        delimited(p, K::RParen, &types::TYPES, types::ty);
+        match takes_role {
+            true => delimited(p, K::RParen, &types::ROLES, types::role),
+            false => delimited(p, K::RParen, &types::TYPES, types::ty),
+        };
         p.complete(marker, K::ParenArgList);
         types::row_and_result(p);
     }

@@ -25,6 +25,9 @@ impl Context {
         Self { allows_plus: true, before_block: false, in_expr: false, is_role: false };
 }
 
+pub(super) const ROLES: Elements =
+    Elements { what: "a type", can_start: |p| at_type(p) || p.at(K::Int) };
+
 pub(super) fn at_type(p: &Parser) -> bool {
     use K::*;
     paths::is_start(p.kind())
@@ -96,8 +99,6 @@ fn primary(p: &mut Parser, context: Context) {
     let target = Context { allows_plus: false, ..context };
     let kind = match p.kind() {
         K::LParen => {
-            const ROLES: Elements =
-                Elements { what: "a type", can_start: |p| at_type(p) || p.at(K::Int) };
             let inner = Context { is_role: context.is_role, ..Context::PLAIN };
             let is_single = delimited(p, K::RParen, &ROLES, |p| type_in(p, inner));
             if is_single { K::ParenType } else { K::TupleType }

@@ -11,6 +11,7 @@ mod login;
 mod noninterference;
 mod permissions;
 mod protocol;
+mod roles;
 mod rules;
 mod running;
 mod sanitizers;

@@ -46,6 +46,7 @@ pub(crate) fn not_a_type(db: &dyn Db, env: DefId, ty: Ty, site: Site) -> Option<
     }
     let kind = match ty.kind() {
         TyKind::Param(param) => decl::generics(db, env).params.get(param.index as usize)?.kind,
+        TyKind::Adt(adt, _) if adt.is_role(db) => ParamKind::Index(IndexKind::Role),
         TyKind::Adt(adt, _) if adt.is_in_library(db) => {
             impls::for_adt(db, lang_item(db, LangItem::Sanitizer)?, adt).next()?;
             ParamKind::Index(IndexKind::Sanitizer)
@@ -53,7 +54,7 @@ pub(crate) fn not_a_type(db: &dyn Db, env: DefId, ty: Ty, site: Site) -> Option<
         _ => return None,
     };
     use IndexKind::*;
-    let ParamKind::Index(Sanitizer | Protocol | Ordering | Product | Scope) = kind else {
+    let ParamKind::Index(Sanitizer | Protocol | Ordering | Product | Scope | Role) = kind else {
         return None;
     };
     let kind = crate::lower::describe_kind(kind);

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use teras_hir::diagnostic::Part;
-use teras_hir::signature::{ParamKind, WherePredicate};
+use teras_hir::signature::{IndexKind, ParamKind, WherePredicate};
 use teras_hir::store::{Bound, Expr, GenericArg, Segment, TypeRef};
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Node, Site, signature};
 
@@ -262,6 +262,9 @@ impl<'a> Lowering<'a> {
             }
             (GenericArg::Row(row), ParamKind::Effect) => {
                 return self.row(row).map_or(Arg::Erased, Arg::Row);
+            }
+            (&GenericArg::Const(expr), ParamKind::Index(IndexKind::Role)) => {
+                return Arg::Type(self.role_literal(expr));
             }
             (&GenericArg::Const(expr), ParamKind::Const) => {
                 return Arg::Const(self.constant(expr, const_type()));

@@ -40,9 +40,9 @@ macro_rules! marked {
 pub(super) const SOURCES: Marked =
     marked!(TaintSource, ["taint"], "taint source", Some("TaintSource"));
 
-pub(super) const INDEX_KINDS: [IndexKind; 8] = {
+pub(super) const INDEX_KINDS: [IndexKind; 9] = {
     use IndexKind::*;
-    [Sanitizer, Protocol, Ordering, Product, Scope, Capability, Permission, Principal]
+    [Sanitizer, Protocol, Ordering, Product, Scope, Capability, Permission, Principal, Role]
 };
 
 pub(super) fn marked(kind: IndexKind) -> Marked {
@@ -54,6 +54,7 @@ pub(super) fn marked(kind: IndexKind) -> Marked {
         IndexKind::Ordering => {
             marked!(MemoryOrdering, ["sync", "atomic", "ordering"], "memory ordering", None)
         }
+        IndexKind::Role => marked!(Role, ["role"], "role", None),
         IndexKind::Product => marked!(ProductMarker, ["product"], "product", None),
         IndexKind::Scope => marked!(NetworkScope, ["capability", "scope"], "network scope", None),
         IndexKind::Capability => marked!(Capability, ["capability"], "capability", None),
@@ -74,6 +75,9 @@ impl<'a> Lowering<'a> {
     pub fn index(&mut self, id: TypeId, kind: IndexKind) -> Ty {
         if kind == IndexKind::Protocol {
             return self.protocol(id);
+        }
+        if kind == IndexKind::Role {
+            return self.role(id);
         }
         let (members, site) = (marked(kind), self.site(id));
         if let Some(found) = self.as_param(id) {
@@ -111,6 +115,9 @@ impl<'a> Lowering<'a> {
 
     /// The bound that a parameter of this kind has without saying so.
     pub(super) fn implied_marker(&self, kind: IndexKind, param: Ty) -> Option<Predicate> {
+        if kind == IndexKind::Role {
+            return Some(Predicate::Outlives(crate::Arg::Type(param), crate::Region::Static));
+        }
         // A sanitizer's trait also names the type that it accepts, and a `session` has no impl.
         let marker = lang_item(self.db, marked(kind).marker)
             .filter(|_| !matches!(kind, IndexKind::Sanitizer | IndexKind::Protocol))?;
@@ -168,6 +175,10 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn members(&self, kind: Marked) -> Vec<&'a str> {
         let db = self.db;
+        if kind.marker == LangItem::Role {
+            let roles = self.def.krate(db).program_defs(db);
+            return roles.filter(|def| def.is_role(db)).map(|def| def.name(db).as_str()).collect();
+        }
         let Some(marker) = lang_item(db, kind.marker) else { return Vec::new() };
         let crates = [db.library(), self.def.krate(db)];
         (crates.into_iter().flat_map(|krate| impls::all_of(db, krate, marker)))

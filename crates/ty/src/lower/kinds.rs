@@ -120,6 +120,7 @@ impl<'a> Lowering<'a> {
                 return self.unresolved(path, error, noun, site);
             }
             TypeRef::Join(..) | TypeRef::Meet(..) => "a level",
+            TypeRef::Complement(_) | TypeRef::RoleBound { .. } => "a role",
             _ => "a type",
         };
         let article = if noun == "effect" { "an" } else { "a" };

@@ -67,6 +67,7 @@ pub(super) fn describe_item(db: &dyn Db, def: DefId) -> &'static str {
         DefKind::Struct if crate::protocol::Form::of_item(db, def).is_some() => "a protocol",
         DefKind::Struct => "a struct",
         DefKind::Union => "a union",
+        DefKind::Enum if def.is_role(db) => "a role",
         DefKind::Enum => "an enum",
         DefKind::Variant => "a variant",
         DefKind::Trait => "a trait",

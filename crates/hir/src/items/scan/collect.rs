@@ -205,7 +205,7 @@ impl<'a> Collector<'a> {
             ast::Item::SessionDecl(_) => DefKind::Struct,
             ast::Item::ProductDecl(_) => DefKind::Module,
             ast::Item::PermissionDecl(_) => DefKind::Permission,
-            ast::Item::RoleDecl(_) => self.unsupported(item, "roles"),
+            ast::Item::RoleDecl(_) => DefKind::Enum,
             ast::Item::MacroRules(_) => return self.macro_rules(parent, item),
             ast::Item::ExternBlock(block) => return self.extern_block(parent, block),
             ast::Item::Use(_) | ast::Item::ExternCrate(_) => {
@@ -280,6 +280,7 @@ impl<'a> Collector<'a> {
                 },
                 None => Detail::InherentImpl { self_head: self_head(it) },
             },
+            ast::Item::RoleDecl(_) => return self.mark(slot, crate::roles::ROLE),
             ast::Item::Enum(it) => {
                 let variants = it.variant_list().into_iter().flat_map(|list| list.variants());
                 return variants.for_each(|variant| self.variant(slot, &variant));
