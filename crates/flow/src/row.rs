@@ -154,6 +154,7 @@ impl<'a> Reader<'a> {
             Fact::Write(written) => self.writes(written, noise),
             Fact::MayStore => self.add(EntryKind::Stores, noise),
             Fact::Dynamic | Fact::TooLarge => self.add(EntryKind::Dynamic, noise),
+            Fact::DropsDyn(ty) if effects::is_silent_resource(self.db, self.def, ty) => {}
             Fact::DropsDyn(ty) => self.dyn_destructor(ty, noise),
             Fact::Unbounded(_) => self.add(EntryKind::Supplied, noise),
             Fact::RowParam(param) => self.add(EntryKind::Param(param), noise),

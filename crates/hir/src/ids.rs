@@ -98,6 +98,11 @@ impl DefId {
         self.kind(db) == DefKind::Struct && !self.is_in_library(db) && self.has_attr(db, CAPABILITY)
     }
 
+    /// Whether this struct is written as a `resource`.
+    pub fn is_resource(self, db: &dyn Db) -> bool {
+        self.kind(db) == DefKind::Struct && !self.is_in_library(db) && self.has_attr(db, RESOURCE)
+    }
+
     /// Whether this module is written as a `product`.
     pub fn is_product(self, db: &dyn Db) -> bool {
         self.kind(db) == DefKind::Module && self.has_attr(db, PRODUCT)
@@ -111,6 +116,7 @@ impl DefId {
 /// Attributes that no program can write, which record an item's keyword.
 pub(crate) const CAPABILITY: &str = "<capability>";
 pub(crate) const PRODUCT: &str = "<product>";
+pub(crate) const RESOURCE: &str = "<resource>";
 
 /// An outer or inner attribute: `#[name]`, `#[name = "argument"]` or `#[name(argument, ...)]`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

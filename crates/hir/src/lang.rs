@@ -51,6 +51,13 @@ lang_items! {
     RoleNot = "role_not", RoleJoin = "role_join", RoleMeet = "role_meet",
     RoleAmplify = "role_amplify", RoleScope = "role_scope", RoleForms = "role_forms",
     RoleCheck = "role_check", RoleOpen = "role_open", RoleEnter = "role_enter",
+    // Resources.
+    AnyResource = "any_resource", Restricted = "restricted", Auth = "auth", InPlace = "in_place",
+    Resource = "resource", EraseResource = "erase_resource", EraseResourceRef = "erase_resource_ref",
+    EraseResourceMut = "erase_resource_mut", CastResource = "cast_resource",
+    CastResourceRef = "cast_resource_ref", CastResourceMut = "cast_resource_mut",
+    CertainCast = "certain_cast", CertainCastRef = "certain_cast_ref",
+    FollowResource = "follow_resource", FreeResource = "free_resource",
     // Handlers and futures.
     Handler = "handler", Turn = "turn", Handle = "handle", HandleWith = "handle_with",
     NewHandler = "new_handler", ArmIndex = "arm_index", IsUnwinding = "is_unwinding",

@@ -15,6 +15,7 @@ mod manifest;
 pub mod permissions;
 mod report;
 pub mod resolve;
+pub mod resources;
 pub mod roles;
 pub mod signature;
 pub mod store;

@@ -31,6 +31,7 @@ pub struct Store {
     pub roles: crate::roles::RoleForms,
     pub effects: crate::effects::EffectForms,
     pub permissions: crate::permissions::PermissionForms,
+    pub resources: crate::resources::ResourceForms,
 }
 
 impl Store {
@@ -371,6 +372,10 @@ pub enum TypeRef {
         row: Option<Row>,
         is_unsafe: bool,
     },
+    /// `Vault{A, B}`.
+    Restricted(TypeId, Vec<Bound>),
+    /// The target of a `Ref` that is written `auth &T`.
+    Auth(TypeId),
     Dyn(Vec<Bound>),
     /// `impl Trait` in a result.
     Opaque(Vec<Bound>),

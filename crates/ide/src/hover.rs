@@ -5,6 +5,7 @@ mod channels;
 mod items;
 mod names;
 mod permissions;
+mod resources;
 mod roles;
 
 use std::path::Path;
@@ -177,7 +178,8 @@ fn value(db: &dyn Db, site: Site, erased: Option<&Ty>, span: Span) -> Option<Hov
     let Ok(info) = guard::contain(|| teras_flow::describe_value(db, site)) else {
         return Some(Hover::new(span, format!("{} /* labels unknown */", erased.display(db))));
     };
-    let facts = channels::facts(db, info.as_ref().map_or(erased, |info| info.labeled));
+    let mut facts = channels::facts(db, info.as_ref().map_or(erased, |info| info.labeled));
+    facts.extend(resources::facts(db, erased));
     let Some(info) = info else {
         return Some(Hover { facts, ..Hover::new(span, erased.display(db)) });
     };
@@ -346,5 +348,6 @@ fn written_type(db: &dyn Db, def: DefId, part: Part, ty: TypeId, span: Span) -> 
             return items::item(db, item.def, span);
         }
     }
-    Some(Hover::new(span, shown?))
+    let facts = resources::facts(db, lowered?);
+    Some(Hover { facts, ..Hover::new(span, shown?) })
 }

@@ -28,6 +28,7 @@ mod regions;
 mod relate;
 mod report_lifetimes;
 mod report_loans;
+mod resources;
 mod select;
 mod solver;
 mod term;

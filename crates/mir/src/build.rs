@@ -12,6 +12,7 @@ mod guard;
 mod matching;
 mod place;
 mod promote;
+mod resources;
 mod scope;
 mod statement;
 mod value;

@@ -11,6 +11,7 @@ mod frame;
 mod kinds;
 mod places;
 mod report;
+mod resources;
 mod value;
 
 use rustc_hash::FxHashSet;
@@ -23,7 +24,8 @@ use self::kinds::Kinds;
 use crate::body::{Callee, TerminatorKind};
 
 /// A program in which none of these stands can have no linear value.
-const WORDS: [&str; 6] = ["Chan", "chan", "SecureSession", "connect", "accept", "resource"];
+const WORDS: [&str; 7] =
+    ["Chan", "chan", "SecureSession", "connect", "accept", "resource", "AnyResource"];
 
 /// A call during which its caller, or generic code under it, holds a linear value.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -176,6 +176,11 @@ impl<'a> Names<'a> {
                     derefs += 1;
                     continue;
                 }
+                ProjectionKind::Field { .. }
+                    if teras_ty::resource::wrapped(self.db, base).is_some() =>
+                {
+                    continue;
+                }
                 ProjectionKind::Field { .. } if self.types.is_enum(base) => {
                     return Some(("*".repeat(derefs) + &text, false));
                 }

@@ -4,6 +4,7 @@ use teras_hir::{Db, DefId, DefKind, LangItem};
 
 use crate::level::TaintSource;
 use crate::protocol::{self, Form};
+use crate::resource;
 use crate::{
     Arg, Const, DynTy, Effect, FnSig, Fold, Level, Predicate, Region, Row, Taint, TraitRef, Ty,
     TyKind, decl, traits,
@@ -123,12 +124,15 @@ impl Printer<'_> {
             TyKind::Adt(def, _) if crate::roles::is_operator(self.db, def) => {
                 self.push(&crate::roles::written(self.db, ty).to_string());
             }
+            TyKind::Adt(..) if self.restricted(ty) => {}
             TyKind::Adt(def, args) => {
                 self.name(def);
                 self.args(def, &args, 0, &[]);
             }
             TyKind::Ref(region, mutability, target) => {
-                self.push("&");
+                let is_auth = resource::Form::of(self.db, resource::unlabeled(target))
+                    == Some(resource::Form::Auth);
+                self.push(if is_auth { "auth &" } else { "&" });
                 if is_shown(region) {
                     self.region(region);
                     self.push(" ");
@@ -184,6 +188,36 @@ impl Printer<'_> {
                 self.push(">");
             }
         }
+    }
+
+    /// Tells whether it was a view of a resource.
+    fn restricted(&mut self, ty: Ty) -> bool {
+        let list = match resource::Form::of(self.db, ty) {
+            None => return false,
+            Some(resource::Form::Auth | resource::Form::InPlace) => {
+                self.ty(resource::part(ty, 0));
+                return true;
+            }
+            Some(resource::Form::Restricted) => {
+                self.ty(resource::part(ty, 0));
+                resource::part(ty, 1)
+            }
+            Some(resource::Form::Any) => {
+                self.push("AnyResource");
+                resource::part(ty, 0)
+            }
+        };
+        let traits = resource::listed(list, ty).unwrap_or_default();
+        if !traits.is_empty() || resource::Form::of(self.db, ty) == Some(resource::Form::Restricted)
+        {
+            self.push("{");
+            self.list(&traits, |printer, bound| {
+                printer.name(bound.def);
+                printer.args(bound.def, &bound.args, 1, &[]);
+            });
+            self.push("}");
+        }
+        true
     }
 
     fn pointee(&mut self, target: Ty, implied: Option<Region>) {

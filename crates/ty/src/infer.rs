@@ -29,6 +29,8 @@ mod operator;
 mod path;
 mod pattern;
 mod place;
+mod resource_access;
+mod resource_casts;
 mod security;
 mod structs;
 mod subtyping;
@@ -130,6 +132,10 @@ pub enum Adjust {
     Opaque,
     /// To a supertype with other indices and the same representation.
     Subtype,
+    /// From the place that an `auth` reference or a `&mut T{…}` points to, to the place in it.
+    Unwrap,
+    /// A resource, or a reference to one, to an `AnyResource` or a reference to that.
+    Erase,
     /// The value does not fit where it stands, and that is reported.
     Invalid,
 }

@@ -17,6 +17,7 @@ pub mod level;
 pub mod lower;
 mod marker_effect;
 pub mod protocol;
+pub mod resource;
 pub mod roles;
 pub mod subtype;
 pub mod table;

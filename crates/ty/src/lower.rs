@@ -14,6 +14,7 @@ mod object;
 mod path;
 mod protocols;
 mod region;
+mod restricted;
 mod roles;
 mod rows;
 
@@ -31,6 +32,7 @@ pub use path::PathValue;
 use region::{Binder, Elision, Lifetime};
 
 use crate::decl::{self, generic_parent};
+use crate::resource::{self, Form};
 use crate::{Const, FnSig, Fold, Interned, OpaqueId, Param, Predicate, Region, Ty, TyKind, eval};
 
 /// No type is larger or deeper than this, so that no walk over one hangs or overflows the stack.
@@ -199,7 +201,19 @@ impl<'a> Lowering<'a> {
             }
             TypeRef::Ref { lifetime, mutability, target } => {
                 let region = self.region(lifetime.as_ref(), site);
-                TyKind::Ref(region, *mutability, self.ty_with_object_default(*target, Some(region)))
+                let mut target = self.ty_with_object_default(*target, Some(region));
+                // The library spells these types out.
+                if !self.def.is_in_library(self.db) {
+                    target = resource::pointee(self.db, *mutability, target);
+                }
+                TyKind::Ref(region, *mutability, target)
+            }
+            TypeRef::Auth(target) => {
+                let target = self.ty_with_object_default(*target, object_default);
+                return resource::under_labels(target, |ty| Form::Auth.with(self.db, &[ty]));
+            }
+            TypeRef::Restricted(resource, traits) => {
+                return self.restricted(*resource, traits, site);
             }
             TypeRef::RawPtr { mutability, target } => TyKind::RawPtr(*mutability, self.ty(*target)),
             TypeRef::Array { element, len } => {

@@ -111,6 +111,9 @@ impl Subtyping<'_, '_> {
 
     fn parts(&mut self, sub: Ty, sup: Ty) -> Verdict {
         use Variance::{Contravariant, Covariant, Invariant};
+        if let Some(verdict) = crate::resource::order::compare_inside(self, sub, sup) {
+            return verdict;
+        }
         let pair = |this: &mut Self, position, variance, a, b| {
             this.under(variance, a, b, Self::types).map_err(|it| it.inside(sup, position, variance))
         };

@@ -7,6 +7,7 @@
 mod builtin;
 mod failure;
 mod project;
+mod restricted;
 mod select;
 mod unify;
 mod well_formed;

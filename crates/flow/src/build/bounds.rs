@@ -184,6 +184,9 @@ impl Builder<'_> {
             self.raise_writable(result, false);
             return Proof::Callable(result);
         }
+        if let Some(inner) = self.forwarded(trait_def, goal) {
+            return self.select(trait_def, &inner);
+        }
         if trait_def.as_lang_item(db) == Some(LangItem::Attenuates) {
             goal.shapes.get(1).into_iter().for_each(|wanted| self.assign(own, *wanted));
             return Proof::Assumed;

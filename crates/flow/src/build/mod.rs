@@ -16,6 +16,7 @@ mod places;
 mod projections;
 mod refine;
 mod relate;
+mod resources;
 mod statements;
 mod timing;
 mod writes;

@@ -54,7 +54,10 @@ impl Builder<'_> {
         variance: Variance,
         length: Variance,
     ) {
-        if from == to || self.relate_protocols(from, to, variance, None) {
+        if from == to
+            || self.relate_protocols(from, to, variance, None)
+            || self.relate_views(from, to, variance)
+        {
             return;
         }
         let (source, target) = (self.out.shapes[from].clone(), self.out.shapes[to].clone());
@@ -90,7 +93,12 @@ impl Builder<'_> {
         }
     }
 
-    fn relate_nodes(&mut self, from: Option<NodeId>, to: Option<NodeId>, variance: Variance) {
+    pub(super) fn relate_nodes(
+        &mut self,
+        from: Option<NodeId>,
+        to: Option<NodeId>,
+        variance: Variance,
+    ) {
         let (Some(from), Some(to)) = (from, to) else { return };
         let forward = Edge { from, to, pass: Pass::All, why: self.why, is_backward: false };
         let backward = Edge { from: to, to: from, is_backward: true, ..forward };

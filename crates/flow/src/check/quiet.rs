@@ -108,6 +108,7 @@ impl Listener<'_> {
             }
             let Fact::DropsDyn(object) = *fact else { return is_taken(*fact) };
             self.is_pure_closure(runs, object)
+                || effects::is_silent_resource(db, self.def, object)
                 || self.dimension == Dimension::Taint
                     && !may_have_noisy_destructors(db, self.def.krate(db))
         };

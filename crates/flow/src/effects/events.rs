@@ -313,7 +313,7 @@ impl Events<'_> {
         let (db, env) = (self.db, self.instance.env);
         let Some(trait_def) = traits::declaring_trait(db, method) else { return };
         let Some(own) = args.first().and_then(|arg| arg.as_type()) else { return };
-        let is_dyn = matches!(own.kind(), TyKind::Dyn(_));
+        let is_dyn = matches!(own.kind(), TyKind::Dyn(_)) || teras_ty::resource::is_any(db, own);
         let sig = traits::normalize(db, env, decl::fn_sig(db, method).substitute(&args));
         sig.params.iter().chain([&sig.result]).for_each(|ty| self.obtains(*ty));
         if trait_def.as_lang_item(db) == Some(LangItem::Clone) && traits::is_copy(db, env, own) {

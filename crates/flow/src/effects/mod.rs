@@ -9,6 +9,7 @@ mod capabilities;
 mod channels;
 mod events;
 mod handlers;
+mod resources;
 mod state;
 mod statements;
 mod walk;
@@ -31,6 +32,7 @@ pub use self::events::facts_of_atom;
 pub use self::handlers::{
     Fence, called, facts_of_action, may_coincide, task_of_function, uses_effects,
 };
+pub use self::resources::{is_resource_object, is_silent_resource};
 pub use self::state::{can_reach, destructor_may_write, labels_of_tops, may_hold, settled_writes};
 pub use self::statements::{
     Action, actions, all_actions, has_row_parameter, hidden_code, holds_rows,

@@ -54,6 +54,9 @@ pub fn noise_verb(db: &dyn Db, noise: &Noise) -> String {
         Fact::Sanitize(_) => "runs a sanitizer".to_string(),
         Fact::Declassify(..) | Fact::Releases(..) => "declassifies".to_string(),
         Fact::Dynamic => "calls through `dyn`, which may do anything".to_string(),
+        Fact::DropsDyn(ty) if crate::effects::is_resource_object(db, ty) => {
+            "may run the destructor of any resource".to_string()
+        }
         Fact::DropsDyn(ty) => {
             format!("drops a `{}`, whose destructor may do anything", ty.display(db))
         }

@@ -220,6 +220,8 @@ fn find_name(store: &Store, ty: TypeId, name: &str) -> Option<TypeId> {
         TypeRef::Tuple(items) => items.to_vec(),
         TypeRef::Ref { target, .. }
         | TypeRef::Array { element: target, .. }
+        | TypeRef::Auth(target)
+        | TypeRef::Restricted(target, _)
         | TypeRef::Slice(target) => vec![*target],
         TypeRef::Join(a, b) | TypeRef::Meet(a, b) => vec![*a, *b],
         _ => Vec::new(),

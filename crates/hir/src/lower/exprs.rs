@@ -121,7 +121,9 @@ impl Lowerer<'_> {
             }
             _ => {
                 let lowered = self.plain_expr(expr, range);
-                self.alloc_expr(lowered, range)
+                let id = self.alloc_expr(lowered, range);
+                self.store.resources.note(id, expr);
+                id
             }
         }
     }
@@ -142,16 +144,10 @@ impl Lowerer<'_> {
                 base: self.expr_or_missing(it.base(), range),
                 index: self.expr_or_missing(it.index(), range),
             },
-            ast::Expr::CastExpr(it) if it.is_dynamic() => {
-                self.unsupported_expr(range, "`as?` casts are")
-            }
             ast::Expr::CastExpr(it) => Expr::Cast {
                 value: self.expr_or_missing(it.expr(), range),
                 ty: self.ty_or_missing(it.ty(), range),
             },
-            ast::Expr::RefExpr(it) if it.is_auth() => {
-                self.unsupported_expr(range, "`auth` references are")
-            }
             ast::Expr::RefExpr(it) => Expr::Borrow {
                 mutability: mutability(it.is_mut()),
                 is_raw: it.is_raw(),

@@ -61,14 +61,14 @@ impl Lowerer<'_> {
             ast::Type::TupleType(it) => TypeRef::Tuple(it.types().map(|ty| self.ty(&ty)).collect()),
             ast::Type::NeverType(_) => TypeRef::Never,
             ast::Type::InferType(_) => TypeRef::Infer,
-            ast::Type::RefType(it) if it.is_auth() => {
-                self.unsupported_type(range, "`auth` references are")
+            ast::Type::RefType(it) => {
+                let mut target = self.ty_or_missing(it.ty(), range);
+                if it.is_auth() {
+                    target = self.alloc_type(TypeRef::Auth(target), TextRange::empty(range.end()));
+                }
+                let lifetime = it.lifetime().map(|lifetime| lifetime.text());
+                TypeRef::Ref { lifetime, mutability: mutability(it.is_mut()), target }
             }
-            ast::Type::RefType(it) => TypeRef::Ref {
-                lifetime: it.lifetime().map(|lifetime| lifetime.text()),
-                mutability: mutability(it.is_mut()),
-                target: self.ty_or_missing(it.ty(), range),
-            },
             ast::Type::PtrType(it) => TypeRef::RawPtr {
                 mutability: mutability(it.is_mut()),
                 target: self.ty_or_missing(it.ty(), range),
@@ -109,7 +109,13 @@ impl Lowerer<'_> {
             }
             ast::Type::NotType(it) => TypeRef::Complement(self.ty_or_missing(it.ty(), range)),
             ast::Type::LiteralType(it) => TypeRef::RoleBound { is_top: it.syntax().text() == "1" },
-            ast::Type::RestrictedType(_) => self.unsupported_type(range, "restricted types are"),
+            ast::Type::RestrictedType(it) => self.with_impl_trait(ImplTrait::Refused, |this| {
+                let resource = this.ty_or_missing(it.ty(), range);
+                TypeRef::Restricted(
+                    resource,
+                    it.traits().filter_map(|it| this.bound(&it)).collect(),
+                )
+            }),
             ast::Type::MacroType(it) => {
                 self.misplaced_macro(it.path(), "a type");
                 TypeRef::Missing

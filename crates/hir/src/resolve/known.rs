@@ -9,9 +9,7 @@ const SECURITY_TERMS: &str = "Labeled Tainted Combined Public Internal Session U
     Menara Gapura Zirah Benteng Sandi IO Blocking Write Declassify Sanitize";
 
 /// What the specification puts in the prelude, for as long as the library lacks it.
-const PLANNED: &str = "\
-    Async CapabilityUse SessionOp ProductOp \
-    AnyResource destroy";
+const PLANNED: &str = "Async CapabilityUse SessionOp ProductOp";
 
 /// Parts of Rust's library that are planned, or that need an authority no program has yet.
 const PLANNED_IN_LIBRARY: &str = "fs net env process os \

@@ -186,14 +186,13 @@ fn what_is_not_supported_is_reported_once() {
         "
         macro_rules! twice { () => {} } //~ unsupported
         effect Log { fn info(); }
-        resource struct Vault {} //~ unsupported
         #[need(lock)] fn locked() {} //~ unresolved-name
         #[inlin] fn slip() {} //~ unresolved-name
         #[derive(Clone)] fn derived() {} //~ syntax
         #[derive(Clone, Display)] struct S; //~ unresolved-name
         #[lang = \"copy\"] trait Mine {} //~ unsupported
         extern \"intrinsic\" { fn transmute(); } //~ unsupported
-        fn main() { twice!(); Log::info(); Vault::new(); }
+        fn main() { twice!(); Log::info(); }
         ",
     );
 }

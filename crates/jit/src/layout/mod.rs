@@ -7,6 +7,7 @@ mod fields;
 use cranelift_codegen::ir::{Type, types};
 use rustc_hash::FxHashMap;
 use teras_hir::{Db, DefId, DefKind, LangItem};
+use teras_ty::resource::Form;
 use teras_ty::{Arg, Const, FloatTy, Fold, IntTy, Ty, TyKind, decl, traits};
 
 use self::fields::{Order, Repr};
@@ -218,7 +219,10 @@ impl<'db> Layouts<'db> {
     }
 
     fn fields(&mut self, ty: Ty, variant: u32) -> Result<Vec<Laid>> {
-        let types = traits::field_types(self.db, self.env, ty, variant);
+        let mut types = traits::field_types(self.db, self.env, ty, variant);
+        if Form::of(self.db, ty) == Some(Form::InPlace) {
+            types.pop();
+        }
         types.into_iter().map(|field| self.reveal_and_lay(field)).collect()
     }
 
@@ -241,6 +245,8 @@ impl<'db> Layouts<'db> {
 
     pub fn last_field(&mut self, ty: Ty) -> Option<Ty> {
         let last = match ty.kind() {
+            // Its unsized end is only for the checker.
+            TyKind::Adt(..) if Form::of(self.db, ty) == Some(Form::InPlace) => None,
             TyKind::Adt(def, _) if def.kind(self.db) == DefKind::Struct => {
                 traits::field_types(self.db, self.env, ty, 0).last().copied()
             }

@@ -191,8 +191,12 @@ impl<'db> Builder<'_, 'db> {
         args: &[Datum],
         result: Place,
     ) -> Result<()> {
-        let self_ty = generic_args.first().and_then(|arg| arg.as_type()).map(Ty::kind);
-        let (Some(TyKind::Dyn(dyn_ty)), [receiver, rest @ ..]) = (self_ty, args) else {
+        let self_ty = generic_args.first().and_then(|arg| arg.as_type());
+        if self_ty.is_some_and(|ty| teras_ty::resource::is_any(self.db, ty)) {
+            return self.call_on_resource(def, generic_args, args, result);
+        }
+        let (Some(TyKind::Dyn(dyn_ty)), [receiver, rest @ ..]) = (self_ty.map(Ty::kind), args)
+        else {
             return Err(Stop::internal("a `dyn` call has no `dyn` receiver"));
         };
         let (pointer, is_by_value) = match receiver {

@@ -91,6 +91,9 @@ impl Builder<'_, '_> {
                     None if let Some(values) = self.role_intrinsic(name, types, &scalars)? => {
                         values
                     }
+                    None if let Some(values) = self.resource_intrinsic(name, ty, &scalars)? => {
+                        values
+                    }
                     None => self.memory_intrinsic(name, layout, &scalars)?,
                 };
                 self.write(result, &Datum::Leaves(result.layout, values))

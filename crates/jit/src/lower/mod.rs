@@ -11,6 +11,7 @@ mod glue;
 mod handlers;
 mod intrinsics;
 mod place;
+mod resources;
 mod roles;
 mod sharing;
 mod start;
@@ -108,6 +109,7 @@ struct Compiler<'db> {
     targets: FxHashMap<(DefId, Args), traits::Target>,
     needs_drop: FxHashMap<Ty, bool>,
     type_ids: FxHashMap<Ty, u64>,
+    resources: resources::Resources,
     /// The depth and size of each type seen as an argument.
     measures: FxHashMap<Ty, (u32, u32)>,
 }
@@ -143,6 +145,7 @@ fn lower_with(
         targets: FxHashMap::default(),
         needs_drop: FxHashMap::default(),
         type_ids: FxHashMap::default(),
+        resources: resources::Resources::default(),
         measures: FxHashMap::default(),
     };
     let origin = Site::name(entry);

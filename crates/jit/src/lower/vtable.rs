@@ -50,6 +50,11 @@ impl Interface {
     pub fn of(ty: DynTy) -> Interface {
         Interface { principal: ty.principal, bindings: ty.bindings }
     }
+
+    /// For a trait without parameters or associated types.
+    pub fn of_trait(def: DefId) -> Interface {
+        Interface { principal: Some((def, Args::empty())), bindings: List::empty() }
+    }
 }
 
 fn with_self(args: Args, ty: Ty) -> Args {
@@ -67,6 +72,7 @@ impl Builder<'_, '_> {
         let header = vec![drop, Value::word(layout.size.into()), Value::word(layout.align.into())];
         let table = self.compiler.new_data(Data::Words(header));
         self.compiler.vtables.tables.insert((interface, ty), table);
+        self.list_vtable(interface, ty, table)?;
         let uses = self.compiler.vtables.uses.entry(interface).or_default();
         uses.tables.push((ty, table));
         for entry in uses.entries.clone() {

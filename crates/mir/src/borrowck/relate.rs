@@ -178,7 +178,9 @@ impl Solver<'_> {
         {
             return self.relate(a, hidden.term, variance, cause);
         }
-        if self.relate_capabilities(a, b, variance, cause) {
+        if self.relate_views(a, b, variance, cause)
+            || self.relate_capabilities(a, b, variance, cause)
+        {
             return;
         }
         let is_same_constructor = match (own, other) {

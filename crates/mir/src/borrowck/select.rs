@@ -24,6 +24,11 @@ impl Solver<'_> {
         }
         self.memo.impls.insert(key.clone(), None);
         let goal = TraitRef { def, args: self.terms.erased(&args) };
+        if teras_ty::resource::forwards(self.db, goal) {
+            let found = self.confirm(def, self.forwarded(&args, goal.self_ty()), cause);
+            self.memo.impls.insert(key, found.clone());
+            return found;
+        }
         let source = traits::select(self.db, self.types.owner, goal)?;
         if let ImplSource::Impl(found, erased) = source {
             // The library's impls for pointers to functions stand for those of every signature.

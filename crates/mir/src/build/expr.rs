@@ -59,6 +59,7 @@ impl<'a> Builder<'a> {
             Adjust::ToFnPointer => cast(CastKind::ToFnPointer),
             Adjust::Opaque => cast(CastKind::Opaque),
             Adjust::Lend => return self.lend(target, inner),
+            Adjust::Erase => return self.erase(target, inner, adjustment.target),
             Adjust::Subtype => cast(CastKind::Subtype),
             Adjust::Borrow { mutability, is_two_phase } => {
                 let is_two_phase = is_two_phase && mutability == Mutability::Mutable;
@@ -79,7 +80,9 @@ impl<'a> Builder<'a> {
                 self.place(inner);
                 return self.assign_unknown(target, site);
             }
-            Adjust::Deref | Adjust::OverloadedDeref(_) => Rvalue::Use(self.operand(inner)),
+            Adjust::Deref | Adjust::OverloadedDeref(_) | Adjust::Unwrap => {
+                Rvalue::Use(self.operand(inner))
+            }
         };
         self.assign(target, value, site);
     }
@@ -110,6 +113,10 @@ impl<'a> Builder<'a> {
                 return self.call_resolved(target, expr, &[&[*receiver], &args[..]].concat());
             }
             Expr::Sanitize { value, .. } => return self.call_resolved(target, expr, &[*value]),
+            Expr::Cast { value, .. } if self.cx.store.resources.dynamic_casts.contains(&expr) => {
+                self.offer_foreign_resources(self.cx.expr_ty(expr), site);
+                return self.call_resolved(target, expr, &[*value]);
+            }
             Expr::Unary { operand, .. } if self.is_overloaded(expr) => {
                 return self.call_resolved(target, expr, &[*operand]);
             }
@@ -133,6 +140,11 @@ impl<'a> Builder<'a> {
             }
             Expr::Borrow { mutability, is_raw: true, place } => {
                 Some(Rvalue::RawBorrow(*mutability, self.place(self.value(*place))))
+            }
+            Expr::Borrow { mutability, place, .. }
+                if self.cx.store.resources.auth_borrows.contains(&expr) =>
+            {
+                Some(self.auth_borrow(self.value(*place), *mutability, self.cx.expr_ty(expr), site))
             }
             Expr::Borrow { mutability, is_raw: false, place } => {
                 let place = self.place_to_borrow(self.value(*place), *mutability);

@@ -18,7 +18,10 @@ impl<'a> Builder<'a> {
     /// Whether it names memory, as against making a value.
     pub(super) fn is_place(&self, value: Value) -> bool {
         if let Some((last, _)) = value.split() {
-            return matches!(last.kind, Adjust::Deref | Adjust::OverloadedDeref(_));
+            return matches!(
+                last.kind,
+                Adjust::Deref | Adjust::OverloadedDeref(_) | Adjust::Unwrap
+            );
         }
         match self.cx.store.exprs[value.expr] {
             Expr::Local(_) | Expr::Field { .. } | Expr::Index { .. } | Expr::Deref(_) => true,
@@ -47,6 +50,9 @@ impl<'a> Builder<'a> {
         let place = match value.split() {
             Some((last, inner)) => match last.kind {
                 Adjust::OverloadedDeref(mutability) => self.deref_by_trait(inner, mutability, ty),
+                Adjust::Unwrap => Some(
+                    self.place(inner).project(ProjectionKind::Field { variant: 0, index: 0 }, ty),
+                ),
                 _ => self.deref(inner, ty),
             },
             None => self.named_place(value.expr, promotes),

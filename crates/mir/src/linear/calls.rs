@@ -309,6 +309,14 @@ impl Frame<'_, '_> {
                 self.end(code.def, types.next()?, site);
                 return None;
             }
+            (Mark::Destroys, [value]) => {
+                self.destroy(code.def, value, types.next()?, site);
+                return None;
+            }
+            (Mark::Erases, _) => {
+                self.erase(types.next()?, site);
+                return None;
+            }
             (Mark::Empty, _) => vec![(state, Value::Nothing)],
             (Mark::IsEmpty, [Value::Ref { target, .. }]) => {
                 vec![(emptied(target), Value::Number(1)), (state, Value::Number(0))]
@@ -425,6 +433,7 @@ impl Frame<'_, '_> {
         }
         match (self.analysis.mark(code), code.args.iter().find_map(|arg| arg.as_type())) {
             (Some(Mark::Ends), Some(ty)) => self.end(code.def, ty, site),
+            (Some(Mark::Destroys), Some(ty)) => self.destroy(code.def, &Value::Unknown, ty, site),
             (Some(_), _) => {}
             (None, _) => {
                 if let Some(summary) = self.analysis.run_with_any(code) {

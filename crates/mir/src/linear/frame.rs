@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use teras_hir::{DefId, Site};
 use teras_ty::infer::{ClosureKind, infer};
-use teras_ty::{Args, Const, Fold, Ty, TyKind};
+use teras_ty::{Args, Const, Fold, Ty, TyKind, resource};
 
 use super::calls::{Analysis, Code};
 use super::kinds::Mark;
@@ -199,6 +199,16 @@ impl Frame<'_, '_> {
 
     fn rvalue(&mut self, state: &mut State, value: &Rvalue, ty: Ty, site: Site) -> Value {
         match value {
+            // Two views of a resource have different parts.
+            Rvalue::Cast(CastKind::Subtype, operand, _)
+                if [ty, self.concrete(operand.ty(&self.draft.body))].iter().any(|ty| {
+                    ty.any_type(&mut |it| resource::wrapped(self.analysis.kinds.db, it).is_some())
+                }) =>
+            {
+                let value = self.operand(state, operand);
+                state.escape(&self.analysis.kinds, &value);
+                value.blurred()
+            }
             Rvalue::Use(operand)
             | Rvalue::Raise(operand, _)
             | Rvalue::Declassify(operand, _)
@@ -250,7 +260,9 @@ impl Frame<'_, '_> {
         ty: Ty,
         site: Site,
     ) -> Value {
-        let parts = operands.iter().map(|operand| self.operand(state, operand)).collect();
+        let itself = resource::is_declared(self.analysis.kinds.db, ty).then_some(Value::Unknown);
+        let parts =
+            operands.iter().map(|operand| self.operand(state, operand)).chain(itself).collect();
         let variant = if let Aggregate::Adt { variant } = kind { variant } else { 0 };
         let (value, kinds) = (Value::Parts(variant, parts), &self.analysis.kinds);
         if let TyKind::Closure(id, args) = ty.kind() {

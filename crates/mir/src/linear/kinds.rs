@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use teras_hir::{Db, DefId, LangItem};
+use teras_ty::resource::{Form, View};
 use teras_ty::{Const, Fold, Predicate, Ty, TyKind, decl, infer, traits};
 
 use crate::body::{Callee, TerminatorKind};
@@ -42,9 +43,16 @@ pub(super) enum Mark {
     Swaps,
     /// A function that ends a value of its type argument.
     Ends,
+    /// A function that ends the resources in its argument.
+    Destroys,
+    /// A function that makes an `AnyResource` of its argument.
+    Erases,
 }
 
 pub(super) fn mark(db: &dyn Db, def: DefId) -> Option<Mark> {
+    if def.is_resource(db) {
+        return Some(Mark::Linear);
+    }
     let attr = def.attrs(db).iter().find(|attr| attr.name == "linear")?;
     Some(match attr.arguments.first().map(|word| word.as_str()) {
         None => Mark::Linear,
@@ -60,6 +68,8 @@ pub(super) fn mark(db: &dyn Db, def: DefId) -> Option<Mark> {
         Some("replaces") => Mark::Replaces,
         Some("swaps") => Mark::Swaps,
         Some("ends") => Mark::Ends,
+        Some("destroys") => Mark::Destroys,
+        Some("erases") => Mark::Erases,
         Some(_) => return None,
     })
 }
@@ -142,6 +152,13 @@ impl<'db> Kinds<'db> {
         remember(&self.linear, ty, || search(ty, |ty| self.owned(ty), is_marked))
     }
 
+    /// A marked type in this one that `destroy` cannot end.
+    pub fn other_linear_part(&self, ty: Ty) -> Option<Ty> {
+        let is_other =
+            |ty| self.mark_of(ty) == Some(Mark::Linear) && View::of(self.db, ty).is_none();
+        search(ty, |ty| self.owned(ty), is_other)
+    }
+
     /// Whether a value of this type can lead to a linear one, or make or take one.
     pub fn mentions_linear(&self, ty: Ty) -> bool {
         let is_marked = |ty| self.mark_of(ty) == Some(Mark::Linear);
@@ -192,16 +209,20 @@ impl<'db> Kinds<'db> {
     /// Whether its fields do not show what it holds.
     pub fn is_opaque(&self, ty: Ty) -> bool {
         let TyKind::Adt(def, _) = ty.kind() else { return false };
-        mark(self.db, def).is_some()
+        mark(self.db, def).is_some() && !def.is_resource(self.db)
             || self.types.is_union(ty)
             || self.types.box_content(ty).is_some()
             || def.is_in_library(self.db) && self.types.has_destructor(ty)
     }
 
-    /// The parts of a value that are followed one by one.
+    /// The parts of a value that are followed one by one. After a resource's fields comes one that
+    /// stands for the resource itself, and that no code can move out.
     pub fn parts(&self, ty: Ty, variant: u32) -> Option<Vec<Ty>> {
         match ty.kind() {
             _ if let Some(content) = self.types.box_content(ty) => Some(vec![content]),
+            TyKind::Adt(def, _) if def.is_resource(self.db) => {
+                Some([self.fields(ty), vec![Form::Any.with(self.db, &[Ty::unit()])]].concat())
+            }
             TyKind::Array(element, Const::Value(length @ ..=LONGEST_ARRAY)) => {
                 Some(vec![element; length as usize])
             }

@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 use teras_hir::store::{Desugaring, Expr};
 use teras_hir::{Code, Db, DefId, DefKind, Diagnostic, Node, Related, Site};
 use teras_ty::display::item_name;
+use teras_ty::resource::View;
 use teras_ty::{Ty, TyKind, decl, protocol};
 
 use super::HeldAcross;
@@ -159,7 +160,8 @@ impl Report<'_> {
             How::Shared(sharer) => self.shared_by(sharer),
             How::Inside(_) => Ty::error(),
         };
-        let part = self.kinds.linear_part(ty).unwrap_or(ty);
+        let is_resource = View::of(db, ty).is_some();
+        let part = self.kinds.linear_part(ty).filter(|_| !is_resource).unwrap_or(ty);
         let (what, protocol) = (noun(db, part), protocol::of_channel(db, part));
         let before =
             if protocol.is_some() { "before it is closed" } else { "before it is used up" };
@@ -170,6 +172,8 @@ impl Report<'_> {
                 protocol::describe_step(db, protocol)
             ),
             _ if self.kinds.is_task(ty) => "on every path, `.await` it or give it to `block_on`".to_owned(),
+            _ if is_resource => "on every path, move it on or end it with `destroy`".to_owned(),
+            _ if View::of(db, part).is_some() && self.kinds.other_linear_part(ty).is_none() => "on every path, move it on, take out what it holds, or end it all with `destroy`".to_owned(),
             _ if ty == part => "move it on along every path".to_owned(),
             _ => "on every path, take out what it holds and finish that; a `match`, a loop to the end or an `assert!` that it is empty shows that nothing is left".to_owned(),
         };

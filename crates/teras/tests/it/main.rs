@@ -11,6 +11,8 @@ mod login;
 mod noninterference;
 mod permissions;
 mod protocol;
+mod resource_table;
+mod resources;
 mod roles;
 mod rules;
 mod running;

@@ -44,6 +44,13 @@ impl Checker<'_> {
         {
             return self.report(fault);
         }
+        if !self.def.is_in_library(db)
+            && !is_negative
+            && let Some(fault) =
+                crate::resource::well_formed::fault_of_impl(db, self.def, trait_ref, self.name())
+        {
+            return self.report(fault);
+        }
         self.safety(trait_ref.def, is_unsafe, is_negative);
         self.known_trait(trait_ref, is_negative);
         if self.diagnostics.len() == errors {

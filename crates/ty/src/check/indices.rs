@@ -23,7 +23,9 @@ pub(crate) fn fault(db: &dyn Db, env: DefId, written: impl Fold, site: Site) -> 
             if arms.contains(&ty) {
                 return false;
             }
-            found = own_fault(db, ty, site).or_else(|| index_as_part(db, env, ty, site));
+            found = own_fault(db, ty, site)
+                .or_else(|| crate::resource::well_formed::fault(db, env, ty, site))
+                .or_else(|| index_as_part(db, env, ty, site));
             found.is_some()
         });
     }

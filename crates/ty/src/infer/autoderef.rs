@@ -6,6 +6,7 @@ use teras_hir::{Code, LangItem, Node};
 
 use super::checker::{Checker, implements, type_args};
 use super::{Adjust, Adjustment};
+use crate::resource::{self, Form};
 use crate::{Ty, TyKind};
 
 const MAX_STEPS: usize = 64;
@@ -41,6 +42,10 @@ impl Autoderef {
 
     pub fn adjustments(&self, depth: usize) -> Vec<Adjustment> {
         self.steps[..depth].to_vec()
+    }
+
+    pub fn push(&mut self, step: Adjustment) {
+        self.steps.push(step);
     }
 
     /// Takes one more step, if there is one.
@@ -79,6 +84,9 @@ impl Checker<'_> {
     fn deref_step(&mut self, ty: Ty, node: Node) -> Option<Adjustment> {
         let (kind, target) = match self.builtin_pointee(ty) {
             Some(pointee) => (Adjust::Deref, pointee),
+            None if Form::of(self.db, self.table.shallow(ty)) == Some(Form::Auth) => {
+                (Adjust::Unwrap, resource::part(self.table.shallow(ty), 0))
+            }
             None => {
                 (Adjust::OverloadedDeref(Mutability::Shared), self.overloaded_pointee(ty, node)?)
             }

@@ -90,6 +90,11 @@ impl Checker<'_> {
         {
             return error;
         }
+        if let Some(error) =
+            self.hidden_bound(failure, self.blamed_argument(reason).map_or(reason.node, at))
+        {
+            return error;
+        }
         let site = self.site(self.blamed_argument(reason).map_or(reason.node, at));
         let mut error = failure.diagnostic(self.db, site);
         if failure.is_overflow {

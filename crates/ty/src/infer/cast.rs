@@ -53,7 +53,9 @@ impl Checker<'_> {
             if self.is_broken(from) || self.is_broken(to) {
                 self.invalidate(value);
             } else if !self.try_coerce(value, from, to, false) && !self.cast(value, from, to) {
-                self.report_invalid_cast(expr, from, to);
+                if !self.refuses_resource_cast(expr, value, from, to) {
+                    self.report_invalid_cast(expr, from, to);
+                }
                 self.invalidate(value);
             }
         }

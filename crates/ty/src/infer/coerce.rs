@@ -122,7 +122,9 @@ impl Checker<'_> {
         target: Ty,
         is_argument: bool,
     ) -> Option<Vec<Adjustment>> {
-        (self.exact_coercion(expr, found, target, is_argument))
+        (self.unwrapping(expr, found, target, is_argument))
+            .or_else(|| self.exact_coercion(expr, found, target, is_argument))
+            .or_else(|| self.resource_conversion(expr, found, target).ok())
             .or_else(|| self.attenuation(expr, found, target, is_argument).ok())
             .or_else(|| self.subtyping(expr, found, target).ok())
     }

@@ -7,6 +7,7 @@ use teras_hir::{Code, DefKind, Diagnostic, LangItem, Node};
 use super::bounds::Why;
 use super::checker::{Checker, Expect, Origin, at, implements, reference, rewrite, type_args};
 use super::{Adjust, Adjustment, Value, items};
+use crate::resource::Form;
 use crate::{Const, Fold, Ty, TyKind, decl};
 
 impl Checker<'_> {
@@ -102,7 +103,7 @@ impl Checker<'_> {
             diverged || (ty == self.types.never && !self.unread_places.contains(&expr));
         self.has_errors |= ty == self.types.error;
         self.out.expr_types.insert(expr, ty);
-        ty
+        self.open_auth(expr, ty)
     }
 
     /// Checks the parts of something broken, for the errors that they have of their own.
@@ -158,7 +159,9 @@ impl Checker<'_> {
             Expr::Array(items) => self.check_array(items, expect),
             &Expr::Repeat { value, count } => self.check_repeat(value, count, expect),
             &Expr::Borrow { mutability, is_raw, place } => {
-                self.check_borrow(mutability, is_raw, place, expect)
+                let ty = self.check_borrow(mutability, is_raw, place, expect);
+                let is_auth = self.store.resources.auth_borrows.contains(&expr);
+                if is_auth { self.authorize(expr, place, ty) } else { ty }
             }
             &Expr::Deref(pointer) => self.check_deref(expr, pointer),
             &Expr::Unary { op, operand } => self.check_unary(expr, op, operand, expect),
@@ -173,6 +176,9 @@ impl Checker<'_> {
             &Expr::Assign { op: None, target, value } => self.check_assign(target, value),
             &Expr::Assign { op: Some(op), target, value } => {
                 self.check_compound_assign(expr, op, target, value)
+            }
+            &Expr::Cast { value, ty } if self.store.resources.dynamic_casts.contains(&expr) => {
+                self.check_dynamic_cast(expr, value, ty)
             }
             &Expr::Cast { value, ty } => self.check_cast(expr, value, ty),
             Expr::Closure { params, result, body, .. } => {
@@ -270,6 +276,10 @@ impl Checker<'_> {
         expect: Expect,
     ) -> Ty {
         let expect = match expect.hint().map(|ty| self.settle(ty).kind()) {
+            // The reference is converted, and not what it borrows.
+            Some(TyKind::Ref(_, _, target)) if Form::of(self.db, target).is_some() => {
+                Expect::Nothing
+            }
             Some(TyKind::Ref(_, _, target) | TyKind::RawPtr(_, target)) => {
                 self.expect_maybe_unsized(target, Origin::Unknown)
             }

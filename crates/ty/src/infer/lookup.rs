@@ -9,6 +9,7 @@ use super::autoderef::Autoderef;
 use super::checker::{Checker, implements, reference};
 use super::items;
 use super::unsize::dyn_traits;
+use crate::resource::{self, Form};
 use crate::table::{Answer, Cause, Table};
 use crate::{Args, Fold, Predicate, TraitRef, Ty, TyKind, decl, traits};
 
@@ -104,6 +105,9 @@ impl Checker<'_> {
         match ty.kind() {
             TyKind::Param(_) => self.table.assumptions().iter().filter_map(about_it).collect(),
             TyKind::Dyn(object) => dyn_traits(self.db, object, ty),
+            TyKind::Adt(..) if Form::of(self.db, ty).is_some_and(|it| it != Form::InPlace) => {
+                resource::inherited(self.db, self.table.resolve(ty))
+            }
             _ => Vec::new(),
         }
     }

@@ -48,8 +48,12 @@ impl<'db> Checker<'db> {
             return self.check_orphans(args.iter().copied());
         }
 
+        let is_in_place = self.reach_in_place(&mut chain, &method.name);
         let types = self.receiver_types(&chain);
-        let candidates = self.candidates(&types, &method.name, scope);
+        let mut candidates = self.candidates(&types, &method.name, scope);
+        if is_in_place {
+            candidates.from_traits.clear();
+        }
         let pick = match self.pick_method(&chain, &candidates) {
             Ok(pick) => pick,
             Err(Miss::NotFound)
@@ -61,6 +65,12 @@ impl<'db> Checker<'db> {
                     self.doubtful_maps.push(expr);
                 }
                 return ty;
+            }
+            Err(Miss::NotFound)
+                if let Some(error) = self.hidden_member(expr, &chain, &method.name) =>
+            {
+                self.report(error);
+                return self.check_orphans(args.iter().copied());
             }
             Err(miss) => {
                 self.report_no_method(expr, &chain, &method.name, scope, &candidates, miss);

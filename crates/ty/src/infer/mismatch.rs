@@ -7,6 +7,7 @@ use teras_hir::{Code, DefKind, Diagnostic, LangItem, Node, Site, signature};
 
 use super::checker::{Checker, Origin, at, reference};
 use super::items;
+use crate::resource::Form;
 use crate::{Fold, Ty, TyKind, decl};
 
 impl Checker<'_> {
@@ -21,6 +22,12 @@ impl Checker<'_> {
             || self.is_ill_declared(origin)
         {
             return;
+        }
+        // There is no such value, and that is the mistake.
+        for ty in [expected, found] {
+            if Form::of(self.db, self.table.shallow(ty)) == Some(Form::InPlace) {
+                return self.require_sized(ty, at(expr), "a value");
+            }
         }
         // Every branch gives a value where one `;` or one `->` is missing.
         if self.table.shallow(expected) == self.types.unit
@@ -260,6 +267,10 @@ format!("declare the result with `-> {ty}`, or end this with `;`")
         let may_be_cut =
             self.body.has_syntax_error && matches!(self.store.pats[pat], Pat::Tuple { .. });
         if may_be_cut || self.is_broken(found) || self.is_broken(expected) {
+            return;
+        }
+        if let Some(error) = self.hidden_fields(Node::Pat(pat), expected) {
+            self.report(error);
             return;
         }
         if let Some(error) = self.variable_time_pattern(Node::Pat(pat), expected) {

@@ -48,6 +48,7 @@ impl Checker<'_> {
                 TyKind::Tuple(types) => (name.parse::<usize>().ok())
                     .filter(|index| *name == index.to_string())
                     .and_then(|index| Some((index, *types.get().get(index)?))),
+                TyKind::Adt(..) if self.is_view(chain.ty()) => None,
                 TyKind::Adt(def, args) => match self.find_field(def, name) {
                     Some((index, ty)) if is_field_visible(self.db, def, index, self.scope) => {
                         is_in_union = def.kind(self.db) == DefKind::Union;
@@ -80,6 +81,7 @@ impl Checker<'_> {
         }
         match private {
             _ if chain.is_endless => self.report_endless_deref(&chain),
+            None if let Some(error) = self.hidden_member(expr, &chain, name) => self.report(error),
             Some((def, index)) => self.report_private_field(def, index, name, Node::Member(expr)),
             None => self.report_no_field(expr, &chain, name),
         }

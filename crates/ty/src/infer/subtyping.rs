@@ -67,7 +67,11 @@ impl Checker<'_> {
         expected: Ty,
     ) -> Option<Diagnostic> {
         let snapshot = self.table.snapshot();
-        let conversion = match self.attenuation(expr, found, expected, false) {
+        let own = match self.resource_conversion(expr, found, expected) {
+            Err(Refusal::Unrelated) => self.attenuation(expr, found, expected, false),
+            own => own,
+        };
+        let conversion = match own {
             Err(Refusal::Unrelated) => self.subtyping(expr, found, expected),
             own => own,
         };

@@ -131,6 +131,7 @@ impl<'a, 'db> UseFinder<'a, 'db> {
         for adjustment in self.checker.out.adjustments.get(&expr).cloned().unwrap_or_default() {
             match adjustment.kind {
                 Adjust::Deref => place = place.map(|it| it.deref(ty, adjustment.target)),
+                Adjust::Unwrap => place = place.map(Place::cut),
                 Adjust::OverloadedDeref(mutability)
                 | Adjust::Borrow { mutability, .. }
                 | Adjust::RawBorrow(mutability) => {
@@ -141,6 +142,7 @@ impl<'a, 'db> UseFinder<'a, 'db> {
                 | Adjust::Weaken
                 | Adjust::Subtype
                 | Adjust::Lend
+                | Adjust::Erase
                 | Adjust::Unsize
                 | Adjust::ToFnPointer
                 | Adjust::Opaque => self.take(place.take(), ty, expr),

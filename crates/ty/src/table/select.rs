@@ -178,6 +178,9 @@ impl Table<'_> {
         if let Some(outcome) = self.by_assumption(goal, origin) {
             return outcome;
         }
+        if let Some(outcome) = self.by_restriction(goal, origin, is_for_projection) {
+            return outcome;
+        }
         match self.built_in_rule(goal, origin) {
             Rule::Needs(nested) => self.confirm(goal, ImplSource::Builtin, nested, origin),
             Rule::Decided(outcome) => outcome,
@@ -264,7 +267,7 @@ impl Table<'_> {
         })
     }
 
-    fn only_fitting(
+    pub(super) fn only_fitting(
         &mut self,
         goal: Args,
         candidates: impl Iterator<Item = Args>,

@@ -193,7 +193,6 @@ impl<'a> Collector<'a> {
             _ if is_associated => return,
             ast::Item::Static(_) if abi.is_some() => self.unsupported(item, "foreign statics"),
             ast::Item::Static(_) => DefKind::Static,
-            ast::Item::Struct(it) if it.is_resource() => self.unsupported(item, "resources"),
             ast::Item::Struct(_) => DefKind::Struct,
             ast::Item::Union(_) => DefKind::Union,
             ast::Item::Enum(_) => DefKind::Enum,
@@ -247,7 +246,12 @@ impl<'a> Collector<'a> {
 
     fn details(&mut self, parent: Slot, slot: Slot, item: &ast::Item) {
         self.item_mut(slot).detail = match item {
-            ast::Item::Struct(it) => self.fields(parent, it.field_list(), false),
+            ast::Item::Struct(it) => {
+                if it.is_resource() {
+                    self.mark(slot, crate::ids::RESOURCE);
+                }
+                self.fields(parent, it.field_list(), false)
+            }
             ast::Item::Union(it) => self.fields(parent, it.field_list(), false),
             ast::Item::CapabilityDecl(it) => {
                 self.mark(slot, crate::ids::CAPABILITY);
