@@ -136,7 +136,8 @@ impl Instance {
             return [code, dropped].map(|code| Hidden { code, method: None, shown: None }).into();
         }
         let is_owned = matches!(shown.kind(), TyKind::Dyn(_))
-            && !matches!(target.kind(), TyKind::Ref(..) | TyKind::RawPtr(..));
+            && !matches!(target.kind(), TyKind::Ref(..) | TyKind::RawPtr(..))
+            || super::is_resource_object(db, shown);
         let code = hidden_code(db, hidden, shown).into_iter();
         let found = code.chain(is_owned.then_some(Runs::Drop(hidden))).map(|runs| Hidden {
             code: self.resolve(db, runs),
@@ -154,10 +155,11 @@ impl Instance {
                 let own = args.first().and_then(|arg| arg.as_type());
                 let is_open = decl::fn_sig(db, method).row.is_some_and(|row| row.tail.is_some());
                 let performs = |fact: &Fact| matches!(fact, Fact::Performs(..));
-                own.is_some_and(|ty| matches!(ty.kind(), TyKind::Dyn(_)))
-                    && (is_open
-                        || method.parent(db).is_some_and(|owner| is_fn_trait(db, owner))
-                        || super::summary(db, self).iter().any(performs))
+                own.is_some_and(|ty| {
+                    matches!(ty.kind(), TyKind::Dyn(_)) || teras_ty::resource::is_any(db, ty)
+                }) && (is_open
+                    || method.parent(db).is_some_and(|owner| is_fn_trait(db, owner))
+                    || super::summary(db, self).iter().any(performs))
             }
             _ => false,
         }
