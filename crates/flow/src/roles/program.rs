@@ -147,6 +147,11 @@ fn fits(db: &dyn Db, krate: Crate, caller: Instance, hidden: Hidden) -> bool {
                     _ => is_drop,
                 }
         }
+        (Runs::Call(called, _), Some(own), Some(TyKind::Dyn(_)))
+            if teras_ty::resource::is_any(db, Ty::new(own)) =>
+        {
+            hidden.method == Some(called)
+        }
         // The rest are the arms of `Handler` values, and their destructors.
         (Runs::Drop(_), Some(TyKind::Dyn(dropped)), None) => {
             is_drop && dropped.principal.is_some_and(|it| it.0.name(db) == "Arms")

@@ -89,7 +89,9 @@ impl Reader<'_> {
                 self.library_type(def, args).unwrap_or_else(|| self.native_structure(ty))
             }
             TyKind::Adt(def, _) if let Some(resource) = self.resource(def) => Type::Own(resource),
-            TyKind::Adt(def, args) if def.kind(self.db) != DefKind::Union => {
+            TyKind::Adt(def, args)
+                if def.kind(self.db) != DefKind::Union && !def.is_resource(self.db) =>
+            {
                 self.declared(def, args)
             }
             TyKind::Error | TyKind::Hole | TyKind::Infer(_) => Type::Unknown,
