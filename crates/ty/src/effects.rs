@@ -71,7 +71,12 @@ pub struct Mentioned {
     pub carried: Vec<u32>,
 }
 
-#[salsa::tracked]
+/// A signature that needs its own function's value is reported where it is lowered.
+fn mentioned_in_cycle(_: &dyn Db, _: salsa::Id, _: DefId) -> Mentioned {
+    Mentioned::default()
+}
+
+#[salsa::tracked(cycle_result = mentioned_in_cycle)]
 pub fn mentioned(db: &dyn Db, def: DefId) -> Mentioned {
     if def.kind(db) != DefKind::Function {
         return Mentioned::default();

@@ -31,7 +31,10 @@ impl Reader<'_> {
         if !self.is_too_large {
             self.types.insert(key, id);
             let written = protocol::Side { node: key.0, is_dual: key.1 }.ty(self.db);
-            self.model.name(id, written.display(self.db));
+            let is_resource =
+                matches!(key.0.kind(), TyKind::Adt(def, _) if def.is_resource(self.db));
+            let kind = if is_resource && self.peer.is_none() { "resource " } else { "" };
+            self.model.name(id, format!("{kind}{}", written.display(self.db)));
             let read = read(self);
             self.model.define(id, read);
         }
